@@ -1,0 +1,3 @@
+from svrelay.cli.main import main
+
+main()

@@ -1,0 +1,52 @@
+"""The `svrelay` command. Each command's module imports its heavy parts only when it runs."""
+
+import importlib
+import importlib.util
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from svrelay import __version__
+from svrelay.errors import InputError, RelayError
+
+COMMANDS = (
+    "demo", "run", "replay", "check", "inspect", "publish", "watch", "simulate", "study",
+    "settings", "scl",
+)  # fmt: skip
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"svrelay {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """A lab protection relay: IEC 61850 sampled values in, GOOSE trips out."""
+
+
+for _name in COMMANDS:
+    if importlib.util.find_spec(f"svrelay.cli.{_name}"):
+        app.command(_name)(importlib.import_module(f"svrelay.cli.{_name}").command)
+
+
+def main() -> None:
+    # Nothing here multiplies large matrices, and idle BLAS threads spin beside the trip path.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="svrelay")
+    except (InputError, RelayError) as error:
+        print(f"svrelay: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

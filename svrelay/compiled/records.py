@@ -1,0 +1,54 @@
+"""State for compiled code, declared as annotated classes and stored as numpy records.
+
+    class Timer(Record):
+        elapsed: int
+        history: Annotated[Floats, 16]
+
+The class is never instantiated. It gives mypy the field names and `dtype_of` the layout. Compiled
+code passes a record as one pointer, and Python reads the same memory by the same names.
+"""
+
+import typing
+from collections.abc import Sequence
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Floats32 = NDArray[np.float32]
+Complexes = NDArray[np.complex128]
+Integers = NDArray[np.int64]
+Bytes = NDArray[np.uint8]
+Booleans = NDArray[np.bool_]
+
+_SCALARS = {int: np.int64, float: np.float64, complex: np.complex128, bool: np.bool_}
+
+
+class Record:
+    """Fields are int, float, complex, bool, other records, or `Annotated[array type, *shape]`."""
+
+
+R = TypeVar("R", bound=Record)
+
+
+def _field_dtype(annotation: Any) -> Any:
+    if typing.get_origin(annotation) is Annotated:
+        array_type, *shape = typing.get_args(annotation)
+        if typing.get_origin(array_type) is Sequence:
+            return dtype_of(typing.get_args(array_type)[0]), tuple(shape)
+        return typing.get_args(typing.get_args(array_type)[-1])[0], tuple(shape)
+    return _SCALARS.get(annotation) or dtype_of(annotation)
+
+
+def dtype_of(record: type[Record]) -> np.dtype[np.void]:
+    fields = typing.get_type_hints(record, include_extras=True)
+    layout = [(name, _field_dtype(annotation)) for name, annotation in fields.items()]
+    if hidden := [name for name in fields if hasattr(np.record, name)]:
+        raise TypeError(f"{record.__name__}: numpy's own attributes would hide {hidden}")
+    return np.dtype(layout, align=True)
+
+
+def new_records(record: type[R], count: int) -> Sequence[R]:
+    """An array of zeroed records."""
+    return typing.cast(Sequence[R], np.zeros(count, (np.record, dtype_of(record))))

@@ -1,0 +1,1 @@
+"""Settings, each declared once with its unit, range and meaning."""

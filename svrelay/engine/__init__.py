@@ -1,0 +1,1 @@
+"""The step that joins decoding, measuring, protection, trip logic and GOOSE."""

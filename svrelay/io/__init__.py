@@ -1,0 +1,1 @@
+"""Raw sockets, capture files, COMTRADE and SCL."""

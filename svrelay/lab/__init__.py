@@ -1,0 +1,1 @@
+"""Simulator, stream publisher, studies and reports."""

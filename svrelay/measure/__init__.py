@@ -1,0 +1,1 @@
+"""Frequency, phasors, rms and the phase comparator."""

@@ -1,0 +1,1 @@
+"""Sample time, supervision, resampling and alignment."""

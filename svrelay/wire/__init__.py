@@ -1,0 +1,1 @@
+"""Ethernet, BER, SV and GOOSE bytes."""
