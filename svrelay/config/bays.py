@@ -1,0 +1,71 @@
+"""Settings of one bay: a machine, its streams and its functions."""
+
+from typing import TYPE_CHECKING, Any, Self
+
+from pydantic import create_model, model_validator
+
+from svrelay.config.base import REQUIRED, SettingError, Settings, setting
+from svrelay.config.explain import suggestion
+from svrelay.config.functions import FunctionSettings, function_tables
+from svrelay.config.goose import BlockInput, BreakerInput, GooseSettings
+from svrelay.config.machine import Machine
+
+_FUNCTION_TABLES = function_tables()
+
+if TYPE_CHECKING:
+    _WithFunctions = Settings
+else:
+    _fields: dict[str, Any] = {name: (kind | None, None) for name, kind in _FUNCTION_TABLES.items()}
+    _WithFunctions = create_model("_WithFunctions", __base__=Settings, **_fields)
+
+
+class VtFailureSettings(Settings):
+    """Voltage transformer supervision. It is on whether or not this table is there."""
+
+    lost_pu: float = setting(
+        0.3, "A phase voltage that falls suddenly below this is lost", unit="pu", ge=0, le=0.6
+    )
+    current_change_pu: float = setting(
+        0.1, "A larger change of current means a fault, not a fuse", unit="pu", ge=0.01, le=1
+    )
+    restored_pu: float = setting(
+        0.7, "The alarm ends when all phases are above this", unit="pu", ge=0.6, le=1
+    )
+
+
+class BaySettings(_WithFunctions):
+    """One protected machine. A function is on when its table is there."""
+
+    stream: str = setting(REQUIRED, "The stream measured at the machine's terminals")
+    reference: str | None = setting(None, "The grid's stream, for dzf and idi")
+    vector_group: int = setting(
+        0, "The bay's voltage lags the reference by this many times 30°", ge=0, le=11
+    )
+    min_trip_s: float = setting(0.2, "The general trip stays on this long", unit="s", ge=0, le=10)
+    latch: bool = setting(False, "The general trip stays on until it is reset")
+    machine: Machine | None = None
+    goose: GooseSettings = GooseSettings()
+    vt_failure: VtFailureSettings = VtFailureSettings()
+    breaker: BreakerInput | None = None
+    block: BlockInput | None = None
+
+    @property
+    def functions(self) -> dict[str, FunctionSettings]:
+        """The functions that are on."""
+        return {name: table for name in _FUNCTION_TABLES if (table := getattr(self, name))}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.reference == self.stream:
+            raise SettingError(("reference",), "is the bay's own stream; name the grid's stream")
+        for name, function in self.functions.items():
+            if function.needs_reference and self.reference is None:
+                raise SettingError(("reference",), f"missing; {name} needs the grid's stream")
+            for key in function.needs_machine:
+                if getattr(self.machine, key, None) is None:
+                    raise SettingError(("machine", key), f"missing; {name} needs it")
+        for name in (self.block and self.block.functions) or ():
+            if name not in self.functions:
+                advice = suggestion(name, self.functions)
+                raise SettingError(("block", "functions"), f'"{name}" is not on here; {advice}')
+        return self

@@ -1,0 +1,18 @@
+from svrelay.config.base import setting
+from svrelay.config.functions.dc_element import DcElementSettings
+from svrelay.config.functions.variant import Variant, variant_setting
+
+
+class OsiSettings(DcElementSettings):
+    """Out of step, by the angle between terminal voltage and internal voltage."""
+
+    table = "osi"
+    needs_machine = ("xd", "xd_transient")
+
+    variant: Variant = variant_setting()
+    threshold: float = setting(-0.9, "Index to start below, in all three phases", ge=-1, le=0)
+    transformer_threshold: float = setting(
+        -0.7, "The same for the comparator that reaches into the transformer", ge=-1, le=0
+    )
+    delay_s: float = setting(0.01, "Time below it", unit="s", ge=0, le=1)
+    hysteresis: float = setting(0.02, "Drop-out margin of the index", ge=0, le=0.5)

@@ -1,0 +1,142 @@
+"""The whole config, and the checks that span its tables."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import field_validator, model_validator
+
+from svrelay.config.base import (
+    REQUIRED,
+    WHOLE_NUMBER,
+    Name,
+    SettingError,
+    Settings,
+    setting,
+)
+from svrelay.config.bays import BaySettings
+from svrelay.config.explain import suggestion
+from svrelay.config.mms import MmsSettings
+from svrelay.config.reading import read_toml, validate
+from svrelay.config.services import MetricsSettings, MqttSettings, RecordsSettings
+from svrelay.config.streams import StreamSettings
+
+MAX_STREAMS = 256
+MAX_BAYS = 128
+Mode = Literal["on", "blocked", "test", "test-blocked", "off"]
+
+
+class RelaySettings(Settings):
+    """What holds for the whole relay."""
+
+    name: Name = setting("SVR1", "Used in GOOSE references, MQTT topics and records")
+    frequency_hz: Annotated[Literal[50, 60], WHOLE_NUMBER] = setting(
+        REQUIRED, "Nominal frequency", unit="Hz"
+    )
+    interface: str | None = setting(None, "The process bus interface; `run` needs it", min_length=1)
+    redundant_interface: str | None = setting(
+        None, "The second interface of a PRP pair; GOOSE leaves on both", min_length=1
+    )
+    mode: Mode = setting("on", "`test` accepts test quality; `blocked` keeps the general trip off")
+    accept_simulated: bool = setting(False, "Follow simulated frames from the first one on")
+    max_latency_ms: float = setting(
+        100.0, "How far a bay's two streams may be apart on arrival", unit="ms", ge=5, le=200
+    )
+    reorder_wait_ms: float = setting(
+        5.0, "How long a missing sample is waited for", unit="ms", ge=1, le=100
+    )
+    reference_silence_ms: float = setting(
+        4.0,
+        "A reference silent this long, while its bay's stream goes on, blocks",
+        unit="ms",
+        ge=1,
+        le=200,
+    )
+    stream_silence_ms: float = setting(
+        200.0, "A stream is reported silent after this", unit="ms", ge=10, le=500
+    )
+
+    @field_validator("name")
+    @classmethod
+    def _check_name(cls, name: str) -> str:
+        if re.search("[/+#]", name):
+            raise ValueError("would change the meaning of an MQTT topic; leave out / + and #")
+        return name
+
+
+def _identifier(name: str, length: int) -> str:
+    """The nearest thing to a user's name that IEC 61850 allows."""
+    return re.sub("[^A-Za-z0-9_]", "_", name)[:length]
+
+
+class Config(Settings):
+    relay: RelaySettings = setting(REQUIRED, "A table [relay] with frequency_hz")
+    streams: dict[Name, StreamSettings] = setting(
+        REQUIRED, "A table [streams.NAME] for each stream", min_length=1, max_length=MAX_STREAMS
+    )
+    bays: dict[Name, BaySettings] = setting(
+        REQUIRED, "A table [bays.NAME] for each machine", min_length=1, max_length=MAX_BAYS
+    )
+    metrics: MetricsSettings | None = None
+    mqtt: MqttSettings | None = None
+    records: RecordsSettings | None = None
+    mms: MmsSettings | None = None
+
+    @property
+    def ied_name(self) -> str:
+        name = _identifier(self.relay.name, 28)
+        return name if name[0].isalpha() else f"IED{name}"
+
+    def device_instance(self, bay: str) -> str:
+        """The bay's logical device; its full name has `ied_name` in front."""
+        if re.fullmatch("[A-Za-z0-9][A-Za-z0-9_]{0,31}", bay):
+            return bay
+        return f"B{list(self.bays).index(bay) + 1}_{_identifier(bay, 26)}"
+
+    def goose_app_id(self, bay: str) -> int:
+        app_id = self.bays[bay].goose.app_id
+        return list(self.bays).index(bay) + 1 if app_id is None else app_id
+
+    def goose_destination(self, bay: str) -> str:
+        default = f"01:0c:cd:01:00:{list(self.bays).index(bay) + 1:02x}"
+        return self.bays[bay].goose.destination or default
+
+    def goose_id(self, bay: str) -> str:
+        return self.bays[bay].goose.go_id or self.ied_name + self.device_instance(bay)
+
+    def gocb_ref(self, bay: str) -> str:
+        device = self.ied_name + self.device_instance(bay)
+        return f"{device}/LLN0$GO${self.bays[bay].goose.control_block}"
+
+    def data_set_ref(self, bay: str) -> str:
+        return f"{self.ied_name}{self.device_instance(bay)}/LLN0${self.bays[bay].goose.data_set}"
+
+    @model_validator(mode="after")
+    def _check_streams_of_bays(self) -> Self:
+        for name, bay in self.bays.items():
+            for key, stream in (("stream", bay.stream), ("reference", bay.reference)):
+                if stream is not None and stream not in self.streams:
+                    advice = suggestion(stream, self.streams)
+                    raise SettingError(("bays", name, key), f'no stream "{stream}"; {advice}')
+            for function, settings in bay.functions.items():
+                if settings.needs_machine and not self.streams[bay.stream].has_currents:
+                    key_at_fault = ("streams", bay.stream, "channels")
+                    raise SettingError(key_at_fault, f"add ia, ib and ic; {function} needs them")
+        return self
+
+    @model_validator(mode="after")
+    def _check_bays_are_distinct(self) -> Self:
+        app_ids: dict[int, str] = {}
+        devices: dict[str, str] = {}
+        for name in self.bays:
+            if (other := app_ids.setdefault(self.goose_app_id(name), name)) != name:
+                key = ("bays", name, "goose", "app_id")
+                raise SettingError(key, f'bay "{other}" has the same APPID; give each its own')
+            if (other := devices.setdefault(self.device_instance(name), name)) != name:
+                raise SettingError(("bays", name), f'has the device name of "{other}"; rename one')
+        return self
+
+
+def load_config(path: Path | str) -> Config:
+    """Read and validate a config file. Raises InputError with the key and the cure."""
+    return validate(Config, read_toml(Path(path)), str(path))
