@@ -74,6 +74,16 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path} cannot be read: {error.strerror or error}") from None
 
 
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be written: {error.strerror or error}; choose another place"
+        ) from error
+
+
 def read_limited(path: Path, limit_bytes: int, what: str) -> bytes:
     """The whole of a file that is neither empty nor too large to hold."""
     with reading(path), path.open("rb") as file:

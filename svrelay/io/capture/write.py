@@ -2,8 +2,8 @@
 
 import gzip
 import struct
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable
+from contextlib import ExitStack
 from io import BufferedIOBase
 from pathlib import Path
 from typing import Any, BinaryIO, Self
@@ -16,7 +16,7 @@ from svrelay.errors import InputError
 from svrelay.io.atomic import replacing
 from svrelay.io.capture.containers import PCAP_HEADER
 from svrelay.io.capture.links import LINKTYPE_ETHERNET
-from svrelay.io.formats import PCAP_NANOSECONDS
+from svrelay.io.formats import PCAP_NANOSECONDS, writing
 from svrelay.wire.frames import NS_PER_S, FrameBatch
 
 _SNAP_BYTES = 262144
@@ -56,7 +56,7 @@ class CaptureWriter:
         self.frames = 0
 
     def __enter__(self) -> Self:
-        with self._reporting(), ExitStack() as stack:
+        with writing(self.path), ExitStack() as stack:
             self._file: BinaryIO | BufferedIOBase = stack.enter_context(replacing(self.path))
             if self.path.suffix.lower() == ".gz":
                 packer = gzip.GzipFile("", "wb", _GZIP_LEVEL, self._file, mtime=0)
@@ -69,23 +69,14 @@ class CaptureWriter:
     def write(self, batch: FrameBatch) -> None:
         if len(batch) and not 0 <= batch.time_ns.min() <= batch.time_ns.max() < NS_PER_S << 32:
             raise InputError(f"{self.path}: a pcap file holds only times from 1970 to 2105")
-        with self._reporting():
+        with writing(self.path):
             for first in range(0, len(batch), _FRAMES_PER_WRITE):
                 self._file.write(_records(batch.take(slice(first, first + _FRAMES_PER_WRITE))).data)
         self.frames += len(batch)
 
     def __exit__(self, *error: Any) -> None:
-        with self._reporting():
+        with writing(self.path):
             self._stack.__exit__(*error)
-
-    @contextmanager
-    def _reporting(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise InputError(
-                f"{self.path} cannot be written: {error.strerror}; choose another place"
-            ) from None
 
 
 def write_capture(path: Path, batches: Iterable[FrameBatch]) -> int:

@@ -1,0 +1,114 @@
+"""Writes a record as COMTRADE 2013 with 32-bit integer data, in UTC.
+
+Each channel's step is the smallest power of ten that holds its peak, so values that came as whole
+milliamperes or centivolts are kept exactly, which FLOAT32 would not do. BINARY32 also has an
+agreed mark for missing data.
+"""
+
+import math
+from contextlib import ExitStack
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from svrelay.compiled.records import Floats
+from svrelay.io.atomic import replacing
+from svrelay.io.comtrade.layout import MISSING_STAMP, row_dtype, sibling
+from svrelay.io.comtrade.recording import Recording
+from svrelay.io.comtrade.text import printable
+from svrelay.io.formats import writing
+
+_FULL_SCALE = 2**31 - 1
+_MISSING = -(2**31)
+
+
+def write_comtrade(path: Path, recording: Recording) -> list[Path]:
+    """Write a .cff file, or else .dat, .hdr (if there is a header) and, last of all, .cfg.
+
+    Returns the files, the one to open coming first. None appears until all are written.
+    """
+    if path.suffix.lower() not in (".cfg", ".dat", ".cff"):
+        path = path.with_name(path.name + ".cfg")
+    scales = [_scale(channel.values) for channel in recording.analog]
+    tick_us = _power_of_ten(recording.times_s[-1] * 1e6 / (MISSING_STAMP - 1), lowest=1e-3)
+    if recording.sample_rate_hz:
+        tick_us = max(tick_us, 1.0)  # the rate has the precision, so keep to the usual unit
+    cfg = _configuration(recording, scales, tick_us).encode()
+    dat = _data(recording, scales, tick_us)
+    header = recording.header.encode(errors="replace")
+    if path.suffix.lower() == ".cff":
+        header = header.replace(b"--- file type", b"- file type") + b"\r\n" * bool(header)
+        sections = {"CFG": cfg, "INF": b"", "HDR": header, f"DAT BINARY32: {len(dat)}": dat}
+        parts = (
+            f"--- file type: {name} ---\r\n".encode() + body for name, body in sections.items()
+        )
+        files = {path: b"".join(parts)}
+    else:
+        files = {sibling(path, ".cfg"): cfg, sibling(path, ".dat"): dat}
+        if header or sibling(path, ".hdr").exists():
+            files[sibling(path, ".hdr")] = header
+    with writing(path), ExitStack() as stack:
+        for name, content in files.items():
+            file = stack.enter_context(replacing(name))
+            file.write(content)
+            file.flush()
+    return list(files)
+
+
+def _power_of_ten(at_least: float, lowest: float) -> float:
+    return float(f"1e{math.ceil(math.log10(max(at_least, lowest)))}")
+
+
+def _scale(values: Floats) -> float:
+    peak = np.max(np.abs(values), where=np.isfinite(values), initial=0.0)
+    return _power_of_ten(float(peak) / (_FULL_SCALE - 1), lowest=1e-12)
+
+
+def _line(*fields: object) -> str:
+    """The format has no quoting, so a comma or line break in a name would shift what follows."""
+    return ",".join(printable(str(field)).replace(",", ";") for field in fields) + "\r\n"
+
+
+def _time(time_ns: int) -> str:
+    """In microseconds, since common readers complain of more."""
+    time = datetime.fromtimestamp(0, UTC) + timedelta(microseconds=(int(time_ns) + 500) // 1000)
+    return _line(f"{time:%d/%m/%Y}", f"{time:%H:%M:%S.%f}")
+
+
+def _configuration(recording: Recording, scales: list[float], tick_us: float) -> str:
+    analog, digital, rate_hz = recording.analog, recording.digital, recording.sample_rate_hz
+    lines = [
+        _line(recording.station, recording.device, 2013),
+        _line(len(analog) + len(digital), f"{len(analog)}A", f"{len(digital)}D"),
+    ]
+    for number, (channel, scale) in enumerate(zip(analog, scales, strict=True), 1):
+        names = (channel.name, channel.phase, channel.circuit, channel.unit or "NONE")
+        conversion = (f"{scale:G}", 0, f"{channel.skew_s * 1e6:G}", -_FULL_SCALE, _FULL_SCALE)
+        lines.append(_line(number, *names, *conversion, 1, 1, "P"))
+    lines += [_line(n, state.name, "", state.circuit, 0) for n, state in enumerate(digital, 1)]
+    lines += [
+        _line(f"{recording.frequency_hz:g}"),
+        _line(1 if rate_hz else 0),
+        _line(f"{rate_hz or 0:.12g}", recording.samples),
+        _time(recording.start_ns),
+        _time(recording.trigger_ns),
+        _line("BINARY32"),
+        _line(f"{tick_us:G}"),
+        _line(0, 0),  # offsets from UTC
+        _line(0, 0),  # clock quality, leap second
+    ]
+    return "".join(lines)
+
+
+def _data(recording: Recording, scales: list[float], tick_us: float) -> bytes:
+    layout = row_dtype("BINARY32", len(recording.analog), len(recording.digital))
+    rows = np.zeros(recording.samples, layout)
+    rows["number"] = np.arange(1, recording.samples + 1)
+    rows["stamp"] = np.rint(recording.times_s * 1e6 / tick_us)
+    for column, (channel, scale) in enumerate(zip(recording.analog, scales, strict=True)):
+        counts = np.rint(np.asarray(channel.values, np.float64) / scale)
+        rows["analog"][:, column] = np.where(np.isfinite(counts), counts, _MISSING)
+    for bit, state in enumerate(recording.digital):
+        rows["digital"][:, bit // 8] |= (state.values != 0).astype(np.uint8) << bit % 8
+    return rows.tobytes()
