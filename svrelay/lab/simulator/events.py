@@ -1,0 +1,121 @@
+"""What happens in a scenario. Each event is one `[[events]]` table, told apart by its `kind`."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from svrelay.config.base import REQUIRED, SettingError, Settings, setting
+
+Phases = Literal["a", "b", "c", "ab", "bc", "ca", "abc"]
+
+
+def phase_numbers(phases: str) -> list[int]:
+    return ["abc".index(letter) for letter in phases if letter != "g"]
+
+
+def _duration(meaning: str) -> float:
+    return setting(None, meaning, unit="s", gt=0, le=1e6)
+
+
+class Timed(Settings):
+    at_s: float = setting(REQUIRED, "When it happens", unit="s", ge=0, le=1e6)
+
+
+class Fault(Timed):
+    kind: Literal["fault"] = "fault"
+    bus: str | None = setting(None, "The faulted bus")
+    line: str | None = setting(None, "The faulted line, in place of a bus")
+    position: float = setting(0.5, "Share of the line from its from_bus", ge=0, le=1)
+    type: Literal["abc", "abcg", "ag", "bg", "cg", "ab", "bc", "ca", "abg", "bcg", "cag"] = setting(
+        "abc", "The phases joined; g is earth"
+    )
+    resistance_ohm: float = setting(0.0, "In each faulted phase", unit="Ω", ge=0, le=1e6)
+    duration_s: float | None = _duration("It goes out at the next current zeros; else it stays")
+
+    @model_validator(mode="after")
+    def _has_one_place(self) -> Self:
+        if (self.bus is None) == (self.line is None):
+            raise SettingError((), "give a fault either a bus or a line")
+        return self
+
+
+class Switching(Timed):
+    kind: Literal["open", "close"] = setting(REQUIRED, "A pole opens at its next current zero")
+    breaker: str = setting(REQUIRED, "An element, or element@bus for one of its ends")
+    phases: Phases = setting("abc", "The poles that move; one or two make an open conductor")
+
+
+class FieldLoss(Timed):
+    kind: Literal["field_loss"] = "field_loss"
+    machine: str = setting(REQUIRED, "The machine; its exciter stops regulating")
+    remaining: float = setting(0.0, "Share of the field voltage left; 0 is a short", ge=0, lt=1)
+    discharge_resistance: float = setting(
+        0.0, "Resistor put in the field circuit, per field resistance", ge=0, le=1e4
+    )
+
+
+class VoltageReference(Timed):
+    kind: Literal["voltage_reference"] = "voltage_reference"
+    machine: str = setting(REQUIRED, "The machine")
+    step_pu: float = setting(
+        REQUIRED,
+        "Added to the reference; with no exciter, a share of the field voltage",
+        ge=-1,
+        le=1,
+    )
+
+
+class Power(Timed):
+    kind: Literal["power"] = "power"
+    source: str = setting(REQUIRED, "A machine (its shaft power) or an inverter")
+    p_pu: float = setting(REQUIRED, "The new set point", unit="pu", ge=-2, le=2)
+    ramp_s: float = setting(0.0, "Time taken to reach it", unit="s", ge=0, le=1e6)
+
+
+class GridFrequency(Timed):
+    kind: Literal["grid_frequency"] = "grid_frequency"
+    offset_hz: float = setting(
+        REQUIRED, "The new frequency, from nominal", unit="Hz", ge=-10, le=10
+    )
+    ramp_s: float = setting(0.0, "Time taken to reach it", unit="s", ge=0, le=1e6)
+
+
+class GridVoltage(Timed):
+    kind: Literal["grid_voltage"] = "grid_voltage"
+    remaining: float = setting(REQUIRED, "Share of the grids' voltage left", ge=0, le=2)
+    phases: Phases = setting("abc", "The phases that dip or swell")
+    duration_s: float | None = _duration("The voltage returns after this; else it stays")
+
+
+class PhaseJump(Timed):
+    kind: Literal["phase_jump"] = "phase_jump"
+    angle_deg: float = setting(REQUIRED, "Added to the grids' angle", unit="°", ge=-180, le=180)
+
+
+class VtFuse(Timed):
+    kind: Literal["vt_fuse"] = "vt_fuse"
+    meter: str = setting(REQUIRED, "The meter")
+    phases: Phases = setting("a", "The fuses that blow")
+    remaining: float = setting(0.0, "Share of the voltage still read", ge=0, le=1)
+    duration_s: float | None = _duration("They are replaced after this")
+
+
+class StreamOutage(Timed):
+    kind: Literal["stream_outage"] = "stream_outage"
+    meter: str = setting(REQUIRED, "The meter whose frames are lost")
+    duration_s: float | None = _duration("They return after this")
+
+
+Event = Annotated[
+    Fault
+    | Switching
+    | FieldLoss
+    | VoltageReference
+    | Power
+    | GridFrequency
+    | GridVoltage
+    | PhaseJump
+    | VtFuse
+    | StreamOutage,
+    Field(discriminator="kind"),
+]
