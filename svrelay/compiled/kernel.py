@@ -9,27 +9,43 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from numba.extending import intrinsic
 
 from svrelay.compiled.cache import SourceKeyedCache, cache_folder
+from svrelay.compiled.linking import make_callable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
-
 
 def kernel(function: Function) -> Function:
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    make_callable(function, inline=False)
+    return function
 
 
 def inline_kernel(function: Function) -> Function:
     """A small kernel on the per-sample path, where a call would cost more than its work."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    make_callable(function, inline=True)
+    return function
 
 
 def entry(function: Function) -> Function:
-    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)(
+        function
+    )
     is_ours = function.__module__.startswith("svrelay.")
     if is_ours and not numba.config.DISABLE_JIT and cache_folder(function):
         dispatcher._cache = SourceKeyedCache(function)
     return cast(Function, dispatcher)
+
+
+@intrinsic
+def _fence(_typing_context: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
+        builder.fence("release")
+        return context.get_dummy_value()
+
+    return numba.types.none(), generate
+
+
+# Makes what was written before it visible to other threads before what is written after it.
+release_fence: Callable[[], None] = (lambda: None) if numba.config.DISABLE_JIT else _fence

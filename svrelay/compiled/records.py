@@ -8,6 +8,7 @@ The class is never instantiated. It gives mypy the field names and `dtype_of` th
 code passes a record as one pointer, and Python reads the same memory by the same names.
 """
 
+import mmap
 import typing
 from collections.abc import Sequence
 from typing import Annotated, Any, TypeVar
@@ -22,6 +23,9 @@ Integers = NDArray[np.int64]
 Bytes = NDArray[np.uint8]
 Booleans = NDArray[np.bool_]
 
+Int32 = Annotated[int, np.int32]
+Float32 = Annotated[float, np.float32]
+
 _SCALARS = {int: np.int64, float: np.float64, complex: np.complex128, bool: np.bool_}
 
 
@@ -35,6 +39,8 @@ R = TypeVar("R", bound=Record)
 def _field_dtype(annotation: Any) -> Any:
     if typing.get_origin(annotation) is Annotated:
         array_type, *shape = typing.get_args(annotation)
+        if array_type in _SCALARS:
+            return shape[0]
         if typing.get_origin(array_type) is Sequence:
             return dtype_of(typing.get_args(array_type)[0]), tuple(shape)
         return typing.get_args(typing.get_args(array_type)[-1])[0], tuple(shape)
@@ -50,5 +56,11 @@ def dtype_of(record: type[Record]) -> np.dtype[np.void]:
 
 
 def new_records(record: type[R], count: int) -> Sequence[R]:
-    """An array of zeroed records."""
-    return typing.cast(Sequence[R], np.zeros(count, (np.record, dtype_of(record))))
+    """An array of zeroed records.
+
+    It has a mapping of its own because numpy asks for huge pages, which would make resident the
+    many buffers that are never touched.
+    """
+    layout = np.dtype((np.record, dtype_of(record)))
+    memory = mmap.mmap(-1, max(1, count * layout.itemsize), access=mmap.ACCESS_COPY)
+    return typing.cast(Sequence[R], np.frombuffer(memory, layout, count))
