@@ -1,0 +1,187 @@
+"""Puts a locked stream's samples back in sequence.
+
+| A sample that is                         | Is                                             |
+|------------------------------------------|------------------------------------------------|
+| next, or ahead by no more than the wait  | placed; a hole before it is waited for         |
+| one already seen, with the same values   | a duplicate                                    |
+| one given up on, within `max_latency_ms` | late                                           |
+| anything else                            | a stray, held until it is clear what it means  |
+
+Strays with no progress beside them are the stream itself after a gap or a jump. Strays that keep
+coming between good samples are a second publisher.
+"""
+
+import cmath
+import math
+
+from svrelay.compiled.kernel import inline_kernel, kernel
+from svrelay.streams import causes
+from svrelay.streams.locking import declare_conflict, drop_held, hold, interrupt, unlock_at_held
+from svrelay.streams.state import CHANNELS, Order, Sample, Stream, copy_sample
+from svrelay.streams.timing import offset_of, track_offset
+from svrelay.wire.frames import NS_PER_S
+
+_BRIDGED_GAP_S = 0.001
+_STRAYS_OF_A_JUMP_S = 0.02  # decides where arrival times say nothing, as in a burst
+_STRAYS_COUNTED_AT_ONCE = 16
+_SURPLUS_OF_TWO_PUBLISHERS = 48.0
+_SURPLUS_LEAK = 1 / 16
+
+
+@inline_kernel
+def _slot(order: Order, index: int) -> Sample:
+    return order.window[index & order.mask]
+
+
+@inline_kernel
+def _is_stalled(stream: Stream, sample: Sample) -> bool:
+    return sample.arrival_ns - stream.order.progress_ns > stream.subscription.reorder_wait_ns
+
+
+@kernel
+def _stray(stream: Stream, sample: Sample) -> None:
+    order = stream.order
+    order.strays += 1
+    hold(stream, sample)
+    if _is_stalled(stream, sample) or order.strays > _STRAYS_OF_A_JUMP_S * stream.rate:
+        order.flushing = True
+        stream.is_broken = True
+
+
+@kernel
+def _repeat(stream: Stream, sample: Sample, index: int) -> None:
+    """A sample whose place is taken or past."""
+    slot = _slot(stream.order, index)
+    age_ns = (stream.order.newest_index - index) * NS_PER_S // stream.rate
+    is_recent = age_ns <= stream.subscription.max_latency_ns
+    was_received = slot.index == index and not slot.interpolated
+    is_same = was_received
+    for channel in range(CHANNELS):
+        is_same &= slot.values[channel] == sample.values[channel]
+    # A faulty sample's values are zeroed, so they cannot be compared.
+    is_same |= was_received and (
+        slot.voltage_fault != sample.voltage_fault or slot.current_fault != sample.current_fault
+    )
+    if is_same and (is_recent or not _is_stalled(stream, sample)):
+        stream.counters.duplicate += 1
+        stream.counters.samples -= 1
+    elif is_recent and not was_received:
+        stream.counters.late += 1
+        stream.counters.samples -= 1
+    else:
+        if is_recent:  # there is no telling which of the two was right
+            interrupt(stream, causes.JUMP, sample.arrival_ns)
+        _stray(stream, sample)
+
+
+@inline_kernel
+def _note_progress(stream: Stream, arrival_ns: int) -> None:
+    order, publisher = stream.order, stream.publisher
+    order.progress_ns = arrival_ns
+    if order.strays:
+        publisher.surplus += min(order.strays, _STRAYS_COUNTED_AT_ONCE)
+        if publisher.surplus >= _SURPLUS_OF_TWO_PUBLISHERS:
+            publisher.surplus = _SURPLUS_OF_TWO_PUBLISHERS
+            declare_conflict(stream, arrival_ns)
+        order.strays = 0
+        drop_held(stream)
+    publisher.surplus = max(0.0, publisher.surplus - _SURPLUS_LEAK)
+
+
+@inline_kernel
+def place(stream: Stream, sample: Sample) -> None:
+    order, rate = stream.order, stream.rate
+    ahead = sample.smp_cnt - order.next_smp_cnt
+    if ahead > rate // 2:
+        ahead -= rate
+    elif ahead <= -(rate // 2):
+        ahead += rate
+    index = order.next_index + ahead
+    slot = _slot(order, index)
+    # After half a second smpCnt no longer says which second is meant.
+    is_ambiguous = sample.smp_cnt >= rate or sample.arrival_ns - order.progress_ns > NS_PER_S // 2
+    if is_ambiguous or index > order.newest_index + 1 + order.wait_samples:
+        _stray(stream, sample)
+    elif ahead < 0 or slot.index == index:
+        _repeat(stream, sample, index)
+    else:
+        copy_sample(slot, sample)
+        slot.index = index
+        stream.counters.reordered += index < order.newest_index
+        order.newest_index = max(order.newest_index, index)
+        _note_progress(stream, sample.arrival_ns)
+        if sample.ends_frame:
+            track_offset(stream.timing, offset_of(sample, index, rate), sample.arrival_ns)
+
+
+@kernel
+def _space_vector(sample: Sample) -> complex:
+    va, vb, vc = sample.values[0], sample.values[1], sample.values[2]
+    return complex((2 * va - vb - vc) / 3, (vb - vc) / math.sqrt(3))
+
+
+@kernel
+def _only_the_counter_moved(stream: Stream, before: Sample, after: Sample, step_rad: float) -> bool:
+    """Whether the voltage turned by one sample's angle across what smpCnt says is a gap."""
+    turn = _space_vector(after) * _space_vector(before).conjugate()
+    is_live = abs(turn) > (0.5 * stream.subscription.peak_volts) ** 2
+    skipped_rad = (after.index - before.index - 1) * step_rad
+    is_telling = is_live and skipped_rad > math.radians(6)
+    return is_telling and abs(cmath.phase(turn) - step_rad) < skipped_rad / 4
+
+
+@kernel
+def _bridge(stream: Stream, before: Sample, after: Sample, step_rad: float) -> None:
+    """Fill a gap with the one sinusoid of nominal frequency that passes through both ends."""
+    span = after.index - before.index
+    for position in range(1, span):
+        slot = _slot(stream.order, before.index + position)
+        copy_sample(slot, after)
+        slot.index, slot.interpolated = before.index + position, True
+        slot.voltage_fault = before.voltage_fault or after.voltage_fault
+        slot.current_fault = before.current_fault or after.current_fault
+        early = math.sin((span - position) * step_rad) / math.sin(span * step_rad)
+        late = math.sin(position * step_rad) / math.sin(span * step_rad)
+        for channel in range(CHANNELS):
+            slot.values[channel] = early * before.values[channel] + late * after.values[channel]
+
+
+@kernel
+def _give_up_hole(stream: Stream) -> None:
+    order = stream.order
+    missing = 1
+    while _slot(order, order.next_index + missing).index != order.next_index + missing:
+        missing += 1
+    before, after = stream.in_order, _slot(order, order.next_index + missing)
+    stream.publisher.surplus = max(0.0, stream.publisher.surplus - missing)
+    step_rad = 2 * math.pi * stream.subscription.nominal_hz / stream.rate
+    is_jump = _only_the_counter_moved(stream, before, after, step_rad)
+    if missing <= _BRIDGED_GAP_S * stream.rate and not is_jump:
+        stream.counters.interpolated += missing
+        _bridge(stream, before, after, step_rad)
+        return
+    stream.counters.missing += 0 if is_jump else missing
+    interrupt(stream, causes.JUMP if is_jump else causes.GAP, order.progress_ns)
+    order.next_index, order.next_smp_cnt = after.index, after.smp_cnt
+
+
+@inline_kernel
+def next_in_order(stream: Stream) -> bool:
+    """Move the next sample to `stream.in_order`, if it is there or has been waited for enough."""
+    order = stream.order
+    if order.next_index > order.newest_index:
+        order.flushing = False
+        if stream.is_broken:
+            stream.is_broken = False
+            unlock_at_held(stream, stream.held.samples[stream.held.count - 1].arrival_ns)
+        return False
+    if _slot(order, order.next_index).index != order.next_index:
+        if order.newest_index - order.next_index <= order.wait_samples and not order.flushing:
+            return False
+        _give_up_hole(stream)
+    copy_sample(stream.in_order, _slot(order, order.next_index))
+    order.next_index += 1
+    order.next_smp_cnt = order.next_smp_cnt + 1 if order.next_smp_cnt + 1 < stream.rate else 0
+    if stream.in_order.arrival_ns < stream.publisher.conflict_until_ns:
+        stream.in_order.voltage_fault = stream.in_order.current_fault = causes.TWO_PUBLISHERS
+    return True

@@ -1,0 +1,92 @@
+"""Finds a stream's sample rate from its held samples.
+
+A wrong rate would read as a wrong frequency and could trip, so no single hint is believed except
+the wrap of smpCnt, which may be a second away. Before that, two of three witnesses must name the
+same listed rate: the pace of arrival, the samples in a cycle (measured, or else smpRate), and the
+rate this stream had before.
+"""
+
+from svrelay.compiled.kernel import kernel
+from svrelay.streams.state import Held, Sample, Stream
+from svrelay.wire.frames import NS_PER_S
+
+RATES = (4000, 4800, 5760, 12800, 14400, 15360)
+
+_PACE_SPAN_NS = 30_000_000
+_PACE_TOLERANCE = 0.03
+_CYCLE_TOLERANCE = 0.07  # the grid may be off its nominal frequency
+_LIVE_VOLTAGE_PU = 0.05
+_WRAP_SLACK = 64  # samples that may be lost or out of order at the wrap
+_LARGEST_STEP = 512
+_MOST_SAMPLES_IN_A_CYCLE = 512  # a larger smpRate is per second
+
+
+@kernel
+def listed_rate(estimate: float, tolerance: float, highest_smp_cnt: int) -> int:
+    """The nearest listed rate that the counter fits, or 0 if none is near."""
+    best = 0
+    for rate in RATES:
+        if rate > highest_smp_cnt and abs(estimate - rate) < abs(estimate - best):
+            best = rate
+    return best if abs(estimate - best) <= tolerance * best else 0
+
+
+@kernel
+def forget_evidence(held: Held) -> None:
+    held.examined = held.highest_smp_cnt = held.wrap_rate = held.samples_per_cycle = 0
+    held.voltage_was_negative = False
+    held.crossing_smp_cnt = -1
+
+
+@kernel
+def examine(stream: Stream, sample: Sample, before: Sample) -> bool:
+    """Note what `sample` says. False if it cannot belong to one run with the sample before."""
+    held = stream.held
+    step = sample.smp_cnt - before.smp_cnt
+    if abs(step) > _LARGEST_STEP:
+        for rate in RATES:
+            if 0 < rate - held.highest_smp_cnt <= _WRAP_SLACK and sample.smp_cnt < _WRAP_SLACK:
+                held.wrap_rate = rate
+        return held.wrap_rate != 0
+    held.highest_smp_cnt = max(held.highest_smp_cnt, sample.smp_cnt)
+
+    voltage_pu = sample.values[0] / stream.subscription.peak_volts
+    if step != 1:
+        held.voltage_was_negative &= step == 0
+    elif voltage_pu < -_LIVE_VOLTAGE_PU:
+        held.voltage_was_negative = True
+    elif voltage_pu > _LIVE_VOLTAGE_PU and held.voltage_was_negative:
+        held.voltage_was_negative = False
+        if held.crossing_smp_cnt >= 0:
+            held.samples_per_cycle = sample.smp_cnt - held.crossing_smp_cnt
+        held.crossing_smp_cnt = sample.smp_cnt
+    return True
+
+
+@kernel
+def _by_pace(held: Held) -> int:
+    first, last = held.samples[0], held.samples[held.count - 1]
+    span_ns = last.arrival_ns - first.arrival_ns
+    if span_ns < _PACE_SPAN_NS:
+        return 0
+    pace = (last.smp_cnt - first.smp_cnt) * NS_PER_S / span_ns
+    return listed_rate(pace, _PACE_TOLERANCE, held.highest_smp_cnt)
+
+
+@kernel
+def _by_cycle(stream: Stream) -> int:
+    declared = stream.publisher.smp_rate
+    if declared <= _MOST_SAMPLES_IN_A_CYCLE:
+        declared = (declared or stream.held.samples_per_cycle) * stream.subscription.nominal_hz
+    return listed_rate(float(declared), _CYCLE_TOLERANCE, stream.held.highest_smp_cnt)
+
+
+@kernel
+def agreed_rate(stream: Stream) -> int:
+    """The rate, or 0 while the witnesses do not agree."""
+    if stream.held.wrap_rate:
+        return stream.held.wrap_rate
+    pace, cycle = _by_pace(stream.held), _by_cycle(stream)
+    if pace and pace in (cycle, stream.rate):
+        return pace
+    return cycle if cycle == stream.rate and not pace else 0

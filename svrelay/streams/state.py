@@ -1,0 +1,187 @@
+"""What is kept for one stream.
+
+A stream is either *locked* (its rate and second are known, so smpCnt gives each sample an index
+counted from the epoch) or not, in which case its samples are held until they can be placed.
+"""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+from svrelay.compiled.kernel import inline_kernel
+from svrelay.compiled.records import Bytes, Floats, Floats32, Int32, Integers, Record
+from svrelay.streams.causes import Conditions
+from svrelay.wire.frames import NS_PER_S
+from svrelay.wire.sv import MAX_ID_BYTES
+
+CHANNELS = 6  # va vb vc ia ib ic
+FIRST_CURRENT = 3
+ANY = -1  # a filter that is not set, or a channel that is not there
+NO_INDEX = -(1 << 62)
+
+WINDOW_SLOTS = 4096  # a quarter of a second at the highest rate
+HELD_SLOTS = 16384  # a second at the highest rate, so that smpCnt wraps
+RESAMPLER_SLOTS = 256
+
+# A passing fault stays on show this long, so that a flickering one is a single event.
+CONDITION_HOLD_NS = 100_000_000
+
+
+class Sample(Record):
+    values: Annotated[Floats32, CHANNELS]  # primary volts and amperes; 0 where faulty
+    index: int
+    arrival_ns: int
+    smp_cnt: Int32
+    smp_synch: Int32
+    voltage_fault: Int32  # a cause
+    current_fault: Int32
+    ends_frame: bool
+    interpolated: bool
+
+
+class Subscription(Record):
+    """The stream's settings."""
+
+    sv_id: Annotated[Bytes, MAX_ID_BYTES]
+    sv_id_length: int
+    app_id: int
+    destination: int
+    source: int
+    vlan: int
+    positions: Annotated[Integers, CHANNELS]
+    gains: Annotated[Floats, CHANNELS]
+    uses_currents: bool
+    accept_simulated: bool
+    accept_test: bool
+    sample_rate: int  # 0: detect it
+    grid_rate: int
+    nominal_hz: int
+    peak_volts: float
+    latency_ns: int
+    sampling_delay_s: float
+    max_latency_ns: int
+    reorder_wait_ns: int
+    silence_ns: int
+
+
+class Publisher(Record):
+    """The merging unit being followed."""
+
+    known: bool
+    source: int
+    app_id: int
+    conf_rev: int
+    smp_rate: int
+    smp_synch: int
+    simulated: bool
+    last_arrival_ns: int
+    rival_seen: bool
+    surplus: float  # samples beyond what one publisher could have sent
+    conflict_until_ns: int
+
+
+class Counters(Record):
+    samples: int  # received, duplicates apart
+    interpolated: int  # lost, in gaps short enough to bridge
+    missing: int  # lost, in longer gaps
+    reordered: int
+    # Received and not used:
+    duplicate: int
+    late: int
+    out_of_sequence: int
+    other_publisher: int
+    simulation: int  # simulated while real frames are followed, or the reverse
+    filtered: int
+    # Used, but blocking:
+    bad_quality: int
+
+
+class Order(Record):
+    """Puts samples back in sequence."""
+
+    window: Annotated[Sequence[Sample], WINDOW_SLOTS]
+    mask: int
+    next_index: int
+    next_smp_cnt: int
+    newest_index: int
+    wait_samples: int
+    progress_ns: int  # arrival of the last sample that was new
+    strays: int  # since then
+    flushing: bool
+
+
+class Held(Record):
+    """Samples that cannot be placed yet, and what they say about the rate."""
+
+    samples: Annotated[Sequence[Sample], HELD_SLOTS]
+    count: int
+    release_next: int
+    release_end: int
+    examined: int
+    since_ns: int
+    false_starts: int
+    highest_smp_cnt: int
+    wrap_rate: int
+    voltage_was_negative: bool
+    crossing_smp_cnt: int
+    samples_per_cycle: int
+
+
+class Timing(Record):
+    """How the sample clock stands to the arrival clock. An offset is arrival less sample time."""
+
+    offset_ns: int  # of the latest frame
+    period: int
+    lowest_ns: Annotated[Integers, 2]  # in this period and the one before
+    highest_ns: Annotated[Integers, 2]
+    utc_shift_ns: int  # sample time to UTC; 0 for a synchronised stream
+    origin_ns: int  # the sample time at which `t` is 0
+
+
+class Resampler(Record):
+    needed: bool
+    has_input: bool
+    values: Annotated[Floats, RESAMPLER_SLOTS, CHANNELS]
+    stretch: float  # input samples to one zero crossing of the sinc
+    reach: int  # input samples used on each side
+    sums: Annotated[Floats, CHANNELS]
+    newest_index: int
+    next_grid_index: int
+    voltage_fault: int
+    voltage_fault_index: int
+    current_fault: int
+    current_fault_index: int
+
+
+class Stream(Record):
+    subscription: Subscription
+    publisher: Publisher
+    counters: Counters
+    conditions: Conditions
+    timing: Timing
+    locked: bool
+    is_broken: bool  # it unlocks once the samples in hand are delivered
+    rate: int  # kept while unlocked, as a witness; 0 until first known
+    outage: int  # why it is not locked
+    restart: int  # a cause: the next sample does not follow on from the last
+    resume_index: int  # of the first held sample, if a plain gap came before it
+    incoming: Sample
+    in_order: Sample
+    on_grid: Sample
+    order: Order
+    resampler: Resampler
+    held: Held
+
+
+@inline_kernel
+def copy_sample(target: Sample, source: Sample) -> None:
+    for channel in range(CHANNELS):
+        target.values[channel] = source.values[channel]
+    target.index, target.arrival_ns = source.index, source.arrival_ns
+    target.smp_cnt, target.smp_synch = source.smp_cnt, source.smp_synch
+    target.voltage_fault, target.current_fault = source.voltage_fault, source.current_fault
+    target.ends_frame, target.interpolated = source.ends_frame, source.interpolated
+
+
+@inline_kernel
+def sample_time_ns(index: int, rate: int) -> int:
+    return index // rate * NS_PER_S + index % rate * NS_PER_S // rate
