@@ -15,4 +15,11 @@ class OsiSettings(DcElementSettings):
         -0.7, "The same for the comparator that reaches into the transformer", ge=-1, le=0
     )
     delay_s: float = setting(0.01, "Time below it", unit="s", ge=0, le=1)
+    hold_s: float = setting(
+        1.0,
+        "Stays operated this long after a slip, so that a run of slips is one trip",
+        unit="s",
+        ge=0,
+        le=10,
+    )
     hysteresis: float = setting(0.02, "Drop-out margin of the index", ge=0, le=0.5)
