@@ -1,0 +1,107 @@
+"""What to tell the user about a condition, beyond its name."""
+
+from svrelay.config.explain import dotted
+from svrelay.config.relay import Config
+from svrelay.engine.state import STRANGER_SLOTS, Event, State, Stranger
+from svrelay.streams import causes
+from svrelay.streams.rate import RATES
+from svrelay.wire.frames import format_mac
+
+_STRANGERS_NAMED = 8
+
+
+def _sv_id(stranger: Stranger) -> str:
+    """Bytes from the wire, made harmless for a terminal."""
+    return ascii(stranger.sv_id[: stranger.sv_id_length].tobytes().decode("latin-1"))[1:-1]
+
+
+def _addresses(stranger: Stranger) -> dict[str, str]:
+    return {
+        "app_id": f"{stranger.app_id:#06x}",
+        "destination": format_mac(int(stranger.destination).to_bytes(6)),
+        "source": format_mac(int(stranger.source).to_bytes(6)),
+        "vlan": str(stranger.vlan),
+    }
+
+
+def why_missing(config: Config, state: State, name: str) -> str:
+    """What was seen in place of a stream that has given no sample."""
+    wanted, core = config.streams[name], state.core
+    if state.feeds[list(config.streams).index(name)].stream.counters.simulation:
+        return f'svID "{wanted.sv_id}" comes only in simulated frames; set accept_simulated = true'
+    strangers = core.strangers[: core.stranger_count]
+    for stranger in strangers:
+        if _sv_id(stranger) == wanted.sv_id:
+            seen = _addresses(stranger)
+            filters = wanted.model_dump(include=set(seen), exclude_none=True)
+            differing = [
+                f"{key} {seen[key]}"
+                for key, value in filters.items()
+                if value != (seen[key] if isinstance(value, str) else int(seen[key], 0))
+            ]
+            return (
+                f'svID "{wanted.sv_id}" is there, but with {" and ".join(differing)}; '
+                f"correct or remove that filter under [{dotted(('streams', name))}]"
+            )
+    found = f'no frame has svID "{wanted.sv_id}"'
+    taken = [
+        f'"{s.sv_id}"'
+        for s, f in zip(config.streams.values(), state.feeds, strict=True)
+        if f.stream.counters.samples
+    ]
+    others = [
+        '"{}" (APPID {app_id}, from {source})'.format(_sv_id(stranger), **_addresses(stranger))
+        for stranger in strangers
+    ]
+    if others:
+        more = " and more" * (len(others) > _STRANGERS_NAMED or len(others) == STRANGER_SLOTS)
+        return f"{found}; seen instead: {', '.join(others[:_STRANGERS_NAMED])}{more}; correct sv_id"
+    if taken:
+        return f"{found}; seen only {', '.join(taken[:_STRANGERS_NAMED])}; check the publisher"
+    frames = core.frames
+    return (
+        f"{found}; no sampled values at all were seen ({frames.goose} GOOSE, {frames.other} other "
+        f"and {frames.malformed + frames.oversized} malformed frames); check the interface or file"
+    )
+
+
+def _about_stream(config: Config, state: State, event: Event) -> str:
+    name, stream = list(config.streams.items())[event.stream]
+    table, value = f"[{dotted(('streams', name))}]", event.values[0]
+    if event.cause == causes.SILENT and not state.feeds[event.stream].stream.counters.samples:
+        return why_missing(config, state, name)
+    other_rotation = "acb" if stream.rotation == "abc" else "abc"
+    return {
+        causes.WRONG_VOLTAGE: f"measured {value * stream.nominal_kv:.4g} kV line to line, but "
+        f"nominal_kv is {stream.nominal_kv:g}; check it and voltage_scale under {table}",
+        causes.WRONG_FREQUENCY: f"measured {value:.2f} Hz, but frequency_hz is "
+        f"{config.relay.frequency_hz}; check it under [relay]",
+        causes.VOLTAGE_ORDER: f'set rotation = "{other_rotation}" or mend channels under {table}',
+        causes.TWO_PUBLISHERS: f"stop one, or choose one by source or app_id under {table}",
+        causes.RATE_UNKNOWN: f"smpCnt wraps at none of {', '.join(map(str, RATES))}, or not at "
+        f"the sample_rate given; set sample_rate under {table}",
+        causes.SHORT_DATA_SET: f"give channels under {table}, counted from 0",
+        causes.SIMULATED_IGNORED: "set accept_simulated = true to follow them",
+    }.get(event.cause, "")
+
+
+def _about_bay(config: Config, event: Event) -> str:
+    name, bay = list(config.bays.items())[event.bay]
+    if event.cause == causes.CURRENT_ORDER:
+        return (
+            "their rotation is opposite to the voltages'; exchange two currents in channels under "
+            f"[{dotted(('streams', bay.stream))}]"
+        )
+    if event.cause == causes.STANDING_ANGLE:
+        lag_deg = (30 * bay.vector_group - event.values[0]) % 360
+        return (
+            f"the voltage lags the reference by {lag_deg:.0f}°, which is vector_group = "
+            f"{round(lag_deg / 30) % 12}, but [{dotted(('bays', name))}] has {bay.vector_group}"
+        )
+    return ""
+
+
+def advice_for(config: Config, state: State, event: Event) -> str:
+    if causes.CAUSES[event.cause].of == "stream":
+        return _about_stream(config, state, event)
+    return _about_bay(config, event)

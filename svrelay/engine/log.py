@@ -1,0 +1,94 @@
+"""Writes events, stamped with `core.moment`, for another thread to read."""
+
+import math
+
+from svrelay.compiled.kernel import inline_kernel, kernel, release_fence
+from svrelay.engine.state import EVENT_SLOTS, NOBODY, Bay, Core, Event, Feed
+from svrelay.protection.element import VALUES
+from svrelay.streams.causes import AT_REFERENCE, Conditions, is_active
+from svrelay.streams.state import sample_time_ns
+
+KINDS = (
+    "start", "operate", "reset", "blocked", "still_blocked", "unblocked", "raised", "cleared",
+    "mode", "input",
+)  # fmt: skip
+START, OPERATE, RESET, BLOCKED, STILL_BLOCKED, UNBLOCKED, RAISED, CLEARED, MODE, INPUT = range(10)
+
+
+@inline_kernel
+def stamp_with_sample(core: Core, feed: Feed, index: int) -> None:
+    timing, moment = feed.stream.timing, core.moment
+    time_ns = sample_time_ns(index, core.grid_rate)
+    moment.t_ns, moment.time_ns = time_ns - timing.origin_ns, time_ns + timing.utc_shift_ns
+    moment.index = index
+
+
+@kernel
+def stamp_with_clock(core: Core, feed: Feed) -> None:
+    """For what no sample decides: the stream's last sample time, plus the time since it came."""
+    moment = core.moment
+    if feed.run == 0:
+        moment.t_ns = max(0, core.now_ns - core.origin_ns) if core.has_origin else 0
+        moment.time_ns, moment.index = core.now_ns, 0
+        return
+    since_ns = max(0, core.now_ns - feed.stream.in_order.arrival_ns)
+    stamp_with_sample(core, feed, feed.newest)
+    moment.t_ns += since_ns
+    moment.time_ns += since_ns
+
+
+@kernel
+def _draft(core: Core, kind: int, stream: int, bay: int, cause: int) -> Event:
+    """The slot after the newest is always free, so it can be filled before the ring is checked."""
+    event = core.log.events[core.log.written & (EVENT_SLOTS - 1)]
+    event.kind, event.stream, event.bay, event.element, event.cause = (
+        kind,
+        stream,
+        bay,
+        NOBODY,
+        cause,
+    )
+    event.t_ns, event.time_ns, event.index = (
+        core.moment.t_ns,
+        core.moment.time_ns,
+        core.moment.index,
+    )
+    return event
+
+
+@kernel
+def _commit(core: Core) -> None:
+    if core.log.written - core.log.taken < EVENT_SLOTS - 1:
+        release_fence()
+        core.log.written += 1
+    else:
+        core.log.overflowed += 1
+
+
+@kernel
+def log_event(core: Core, kind: int, stream: int, bay: int, cause: int, value: float) -> None:
+    _draft(core, kind, stream, bay, cause).values[0] = value
+    _commit(core)
+
+
+@kernel
+def log_element(core: Core, kind: int, bay: Bay, position: int, cause: int) -> None:
+    event = _draft(core, kind, NOBODY, bay.number, cause)
+    event.element = position
+    for value in range(VALUES):
+        event.values[value] = bay.elements[position].values[value] if kind <= RESET else math.nan
+    _commit(core)
+
+
+@kernel
+def log_conditions(core: Core, conditions: Conditions, stream: int, bay: int) -> None:
+    """One event for each condition that has come or gone since the last call."""
+    changed = conditions.active ^ conditions.reported
+    conditions.reported = conditions.active
+    for cause in range(AT_REFERENCE):
+        if changed >> cause & 1:
+            is_raised = is_active(conditions, cause)
+            conditions.raised[cause] += is_raised
+            log_event(
+                core, RAISED if is_raised else CLEARED, stream, bay, cause, conditions.value[cause]
+            )
