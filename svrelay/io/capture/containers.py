@@ -11,7 +11,7 @@ from svrelay.io.capture.index import Frame, Interface, Scan, Stop
 from svrelay.io.capture.source import Source
 
 MAX_INTERFACES = 4096
-MAX_DESCRIPTIONS = 100_000
+MAX_DESCRIPTIONS = 20_000
 PCAP_HEADER = "IHHiIII"  # magic, version (2), time zone, accuracy, snap length, link type
 _PCAP_HEADER_BYTES = struct.calcsize("<" + PCAP_HEADER)
 # Magic number: bytes in a record's header, ticks in a second.

@@ -16,6 +16,7 @@ from svrelay.errors import InputError
 from svrelay.io.capture.containers import open_container
 from svrelay.io.capture.index import Frame, Stop
 from svrelay.io.capture.links import make_ethernet
+from svrelay.io.capture.order import TimeOrder
 from svrelay.io.capture.source import Progress, Source
 from svrelay.io.formats import STANDARD_INPUT, reading
 from svrelay.wire.frames import FrameBatch
@@ -31,8 +32,9 @@ _DAMAGE: dict[int, str] = {
 def read_capture(
     path: Path, warn: Callable[[str], None], progress: Progress | None = None
 ) -> Iterator[FrameBatch]:
-    """The frames of a pcap or pcapng file, gzipped or not, in the file's order; `-` is stdin.
+    """The frames of a pcap or pcapng file, gzipped or not; `-` is standard input.
 
+    They come in the file's order, except that several interfaces are merged by time.
     No batch is empty, and each stays valid after the next is read. `progress` is called with the
     bytes read so far and the file's size, which is None for a pipe.
     """
@@ -57,16 +59,18 @@ class _Reader:
         source = self._source
         container = open_container(source)
         scan, frames = container.scan, new_records(Frame, _BATCH_FRAMES)
+        order = TimeOrder()
         while True:
             scan.used_bytes = scan.frame_count = 0
             stop = container.index(frames)
             if scan.frame_count and len(batch := self._batch(frames[: scan.frame_count])):
-                yield batch
+                yield from order.add(batch) if scan.interface_count > 1 else order.flush(batch)
             source.advance(int(scan.used_bytes))
             if stop in _DAMAGE:
                 raise source.damaged(_DAMAGE[stop])
             if stop == Stop.ZEROS or not source.need(scan.wanted_bytes):
                 break
+        yield from order.flush()
         self._report(stop == Stop.ZEROS, scan.untimed_frames)
 
     def _batch(self, frames: Any) -> FrameBatch:

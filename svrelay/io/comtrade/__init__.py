@@ -6,8 +6,17 @@ splices separate parts into one waveform with a false phase jump; one pads a sho
 zeros and the other refuses it; and neither reads GBK or cp1251 names by itself.
 """
 
+from svrelay.io.comtrade.groups import ChannelGroup, guess_groups
 from svrelay.io.comtrade.read import read_comtrade
 from svrelay.io.comtrade.recording import AnalogChannel, DigitalChannel, Recording
 from svrelay.io.comtrade.write import write_comtrade
 
-__all__ = ["AnalogChannel", "DigitalChannel", "Recording", "read_comtrade", "write_comtrade"]
+__all__ = [
+    "AnalogChannel",
+    "ChannelGroup",
+    "DigitalChannel",
+    "Recording",
+    "guess_groups",
+    "read_comtrade",
+    "write_comtrade",
+]

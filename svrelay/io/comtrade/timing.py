@@ -46,11 +46,10 @@ def sample_times_s(
 
 
 def _unwrapped_steps(stamps: Floats) -> Floats:
-    steps = np.diff(stamps)
-    # A 16-bit counter that was widened with its sign jumps by 2**32 less 2**16.
-    steps[(steps > 2**32 - 2**16) & (steps < 2**32)] -= 2**32
+    """A 16-bit counter may have been widened with its sign."""
     signed = np.where(stamps >= 2**31, stamps - 2**32, stamps)
     modulus = 2**32 if (np.abs(signed) >= 2**16).any() else 2**16
+    steps = np.diff(signed if modulus == 2**16 else stamps)
     steps[steps < -modulus / 2] += modulus
     return steps
 

@@ -94,6 +94,24 @@ def test_sections_interfaces_and_clocks_as_tshark_reads_them(save):
     assert (len(frames), warnings) == (8, [])
 
 
+@pytest.mark.parametrize("chunk_bytes", [3000, 1 << 20])
+def test_interfaces_written_in_bursts_are_merged_by_time(save, monkeypatch, chunk_bytes):
+    monkeypatch.setattr(source, "CHUNK_BYTES", chunk_bytes)
+    content = build.section() + build.interface() * 2
+    for burst_ms in range(0, 3000, 250):
+        for number in (0, 1):
+            times_ms = range(burst_ms + number, burst_ms + 250, 2)
+            content += b"".join(build.packet(number, 1000 * ms, FRAME) for ms in times_ms)
+    assert [time_ns for time_ns, _ in read(save(content))[0]] == list(range(0, 3 * 10**9, 10**6))
+
+
+def test_a_step_of_the_clock_keeps_the_order_of_the_file(save):
+    seconds = [7, 8, 9, 1, 2, 3]
+    packets = b"".join(build.packet(second % 2, second * 10**6, FRAME) for second in seconds)
+    frames, _ = read(save(build.section() + build.interface() * 2 + packets))
+    assert [time_ns // 10**9 for time_ns, _ in frames] == seconds
+
+
 def test_simple_packets_take_the_time_before_them(save):
     content = build.section() + build.interface() + build.packet(0, 5, FRAME)
     frames, warnings = read(save(content + build.simple_packet(FRAME + b"x")))
