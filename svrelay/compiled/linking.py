@@ -8,7 +8,8 @@ here it is only lowered to LLVM IR, and the entry that uses it optimises the who
 from collections.abc import Callable
 from typing import Any
 
-from numba.core import compiler, targetconfig, types
+from numba import types
+from numba.core import compiler, targetconfig
 from numba.core.codegen import JITCodeLibrary
 from numba.core.errors import NumbaError
 from numba.core.registry import cpu_target

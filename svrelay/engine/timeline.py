@@ -1,0 +1,61 @@
+"""Events and the summary as lines for people."""
+
+import json
+from collections.abc import Iterator
+
+from svrelay.engine.events import JsonObject
+
+_NOT_DETAILS = ("event", "t", "time", "id", "bay", "stream", "function", "condition", "values")
+
+
+def _printable(text: object) -> str:
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+
+
+def json_line(event: JsonObject) -> str:
+    return json.dumps(event, allow_nan=False)
+
+
+def event_line(event: JsonObject) -> str:
+    if event["event"] == "summary":
+        return "\n".join(_summary_lines(event))
+    subject = " ".join(event[key] for key in ("bay", "stream", "function") if key in event)
+    details = [
+        str(value) if key == "reason" else f"{key} {value}"
+        for key, value in event.items()
+        if key not in _NOT_DETAILS
+    ]
+    details += [f"{name} {value:.5g}" for name, value in event.get("values", {}).items()]
+    kind = event["event"].replace("_", " ")
+    kind = kind.upper() if kind in ("trip", "alarm") else kind
+    when = f"{event['t']:9.4f} s" if event.get("t") is not None else " " * 11
+    return _printable(f"{when}  {kind:13} {subject:16} {', '.join(details)}".rstrip())
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def _stream_line(name: str, stream: JsonObject) -> str:
+    parts = [_count(stream["samples"], "sample"), f"{stream['lost']} lost"]
+    parts += [
+        f"{count} {reason.replace('_', ' ')}" for reason, count in stream["discarded"].items()
+    ]
+    if stream["bad_quality"]:
+        parts.append(f"{stream['bad_quality']} of bad quality")
+    if stream["frequency_hz"]:
+        parts.append(f"{stream['frequency_hz']:.3f} Hz at the end")
+    return f"  stream {name}: {', '.join(parts)}"
+
+
+def _summary_lines(summary: JsonObject) -> Iterator[str]:
+    yield f"\n{_count(summary['trips'], 'trip') if summary['trips'] else 'No trips'}"
+    lines = [_stream_line(name, stream) for name, stream in summary["streams"].items()]
+    for name, bay in summary["bays"].items():
+        blocked = {f: reason for f, reason in bay["blocked"].items() if reason != "relay stopped"}
+        lines += [f"  bay {name}: {f} is blocked at the end: {why}" for f, why in blocked.items()]
+    if unreadable := summary["frames"]["malformed"] + summary["frames"]["oversized"]:
+        lines.append(f"  {_count(unreadable, 'frame')} could not be read")
+    if summary["events_lost"]:
+        lines.append(f"  {_count(summary['events_lost'], 'event')} lost")
+    yield from map(_printable, lines)

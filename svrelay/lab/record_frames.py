@@ -1,0 +1,119 @@
+"""A COMTRADE record as the SV frames that merging units would have sent of it."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from svrelay.compiled.records import Floats
+from svrelay.config.explain import dotted
+from svrelay.config.relay import Config
+from svrelay.config.streams import CHANNELS, LE_CHANNELS, StreamSettings
+from svrelay.config.writing import toml_value
+from svrelay.errors import InputError
+from svrelay.io.comtrade import Recording
+from svrelay.io.comtrade.groups import guess_groups
+from svrelay.io.comtrade.resample import resample
+from svrelay.measure.grid import grid_rate
+from svrelay.wire.frames import NS_PER_S, FrameBatch
+from svrelay.wire.merging_unit import MergingUnit
+
+# The relay's own records hold what protection saw, with these already applied.
+_CORRECTIONS = ("voltage_scale", "current_scale", "invert", "rotation", "sampling_delay_us")
+_SAMPLES_PER_BATCH = 8192
+
+
+def _own_record_names(recording: Recording, stream: str) -> list[str]:
+    """The stream's channels, if the relay itself wrote the record."""
+    present = {channel.name for channel in recording.analog}
+    names = [f"{stream}_{channel.upper()}" for channel in CHANNELS]
+    return [name for name in names if name in present] if present.issuperset(names[:3]) else []
+
+
+def _guessed_names(recording: Recording, config: Config, stream: str) -> list[str]:
+    groups = [group for group in guess_groups(recording) if group.voltages]
+    named = [group for group in groups if group.name == stream.lower()]
+    if chosen := named or (groups if len(groups) == len(config.streams) == 1 else []):
+        return list(chosen[0].channels.values())
+    example = f", as in channels = {toml_value(groups[0].channels)}" if groups else ""
+    raise InputError(
+        f"name the record's channels under [{dotted(('streams', stream))}]{example}; "
+        "`svrelay inspect --suggest-config` writes them"
+    )
+
+
+class RecordFrames:
+    """`config` is the user's, changed to subscribe to these frames."""
+
+    def __init__(
+        self, path: Path, recording: Recording, config: Config, warn: Callable[[str], None]
+    ) -> None:
+        self._recording, self._warn = recording, warn
+        self._rate = grid_rate(config.relay.frequency_hz)
+        self._signals: dict[str, Floats] = {}
+        config = self._bays_in_record(path, config)
+        streams = {}
+        for name in config.streams:
+            try:
+                streams[name] = self._add_stream(config, name)
+            except InputError as error:
+                raise InputError(f"{path}: stream {name!r}: {error}") from None
+        self.config = config.model_copy(update={"streams": streams})
+
+    def _bays_in_record(self, path: Path, config: Config) -> Config:
+        """One of the relay's own records holds one bay, whatever else the config has."""
+        present = {name for name in config.streams if _own_record_names(self._recording, name)}
+        bays = {
+            n: b for n, b in config.bays.items() if present >= {b.stream, b.reference or b.stream}
+        }
+        if not bays:
+            return config
+        if left_out := [name for name in config.bays if name not in bays]:
+            self._warn(
+                f"{path} has no channels for the bays {', '.join(left_out)}; they are left out"
+            )
+        streams = {name: stream for name, stream in config.streams.items() if name in present}
+        return config.model_copy(update={"streams": streams, "bays": bays})
+
+    def _add_stream(self, config: Config, name: str) -> StreamSettings:
+        recording, stream = self._recording, config.streams[name]
+        given = [str(channel) for channel in stream.channels.given.values()]
+        present = {channel.name for channel in recording.analog}
+        names = _own_record_names(recording, name)
+        if names and not (stream.channels.are_names and present.issuperset(given)):
+            defaults = StreamSettings(nominal_kv=stream.nominal_kv)
+            stream = stream.model_copy(update={key: getattr(defaults, key) for key in _CORRECTIONS})
+        elif stream.channels.are_names:
+            names = given
+        else:
+            names = _guessed_names(recording, config, name)
+            self._warn(
+                f"stream {name!r} names no channels of the record; taking {', '.join(names)}"
+            )
+
+        rows = resample(recording, names, self._rate, self._warn)
+        signals = np.vstack([rows, np.full((len(CHANNELS) - len(rows), rows.shape[1]), np.nan)])
+        # Scaled here, so that small recorded values are not lost in whole counts.
+        signals *= np.repeat([stream.voltage_scale, stream.current_scale], 3)[:, np.newaxis]
+        sv_id = f"RECORD{len(self._signals)}"
+        self._signals[sv_id] = signals.T
+        subscription: dict[str, Any] = dict.fromkeys(("app_id", "destination", "source", "vlan"))
+        subscription |= {"sv_id": sv_id, "channels": LE_CHANNELS, "sample_rate": self._rate}
+        return stream.model_copy(update=subscription | {"voltage_scale": 1.0, "current_scale": 1.0})
+
+    def batches(self, progress: Callable[[int, int | None], None] | None) -> Iterator[FrameBatch]:
+        first_sample = (self._recording.start_ns * self._rate + NS_PER_S // 2) // NS_PER_S
+        total = max(map(len, self._signals.values()))
+        for start in range(0, total, _SAMPLES_PER_BATCH):
+            parts = {k: v[start : start + _SAMPLES_PER_BATCH] for k, v in self._signals.items()}
+            yield FrameBatch.merge(
+                [
+                    MergingUnit(sv_id, self._rate, latency_s=0).frames(
+                        part[:, :3], part[:, 3:], max(first_sample, 0) + start
+                    )
+                    for sv_id, part in parts.items()
+                ]
+            )
+            if progress:
+                progress(min(start + _SAMPLES_PER_BATCH, total), total)
