@@ -1,22 +1,78 @@
 """Settings of the outputs beside GOOSE. Each is off without its table."""
 
-from svrelay.config.base import Address, Settings, setting
+import re
+from typing import Any
+
+from pydantic import model_validator
+
+from svrelay.config.base import Address, SettingError, Settings, setting
 
 
 class MetricsSettings(Settings):
     """Prometheus metrics and the health routes."""
 
     listen: Address = setting("127.0.0.1:9850", "Address and port to serve on")
+    peak_window_s: float = setting(
+        15.0,
+        "An index's peak is held this long; at least the scrape interval",
+        unit="s",
+        ge=1,
+        le=25,
+    )
 
 
 class MqttSettings(Settings):
     """Events, status and measurements to an MQTT broker."""
 
     host: str = setting("127.0.0.1", "The broker's name or address", min_length=1)
-    port: int = setting(1883, "The broker's port", ge=1, le=65535)
+    port: int = setting(1883, "The broker's port; TLS usually has 8883", ge=1, le=65535)
+    tls: bool = setting(False, "Encrypt, and verify the broker; any certificate file implies it")
+    ca_file: str | None = setting(
+        None, "Trust these authorities (PEM) and not the system's", min_length=1
+    )
+    cert_file: str | None = setting(None, "The relay's own certificate (PEM)", min_length=1)
+    key_file: str | None = setting(None, "Its key, unless cert_file holds it", min_length=1)
+    username: str | None = setting(None, "Or set SVRELAY_MQTT_USERNAME", min_length=1)
+    password_file: str | None = setting(
+        None, "A file that holds the password; or set SVRELAY_MQTT_PASSWORD", min_length=1
+    )
+    measurements_every_s: float = setting(
+        1.0, "Time between measurement messages; 0 sends none", unit="s", ge=0, le=3600
+    )
+    queue_events: int = setting(10_000, "Events kept while the broker is away", ge=10, le=1_000_000)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keep_secrets_out(cls, table: Any) -> Any:
+        """Neither message repeats the value, which may be a password."""
+        if not isinstance(table, dict):
+            return table
+        if "password" in table:
+            cure = "set SVRELAY_MQTT_PASSWORD, or name a file that holds it in password_file"
+            raise SettingError(("password",), f"does not belong in the config; {cure}")
+        host = table.get("host")
+        name_or_address = r"([\w-]{1,63}\.)*[\w-]{1,63}\.?|[0-9a-fA-F]*(:[0-9a-fA-F.]*){2,}(%\w+)?"
+        if isinstance(host, str) and not re.fullmatch(name_or_address, host):
+            cure = 'as in "broker.lab"; port, tls and username are settings of their own'
+            raise SettingError(("host",), f"must be a name or an address alone, {cure}")
+        return table
 
 
 class RecordsSettings(Settings):
     """The event journal and disturbance records."""
 
     directory: str = setting("records", "Where they are written", min_length=1)
+    before_s: float | None = setting(
+        None,
+        "Time recorded before a trip; unless given, what the bay's slowest function needs",
+        unit="s",
+        ge=0.1,
+        le=300,
+    )
+    after_s: float = setting(0.5, "Time recorded after a trip", unit="s", ge=0.05, le=10)
+    quota_mb: float = setting(
+        1000.0, "The oldest records are deleted to stay within this", unit="MB", ge=1, le=1e7
+    )
+    journal_mb: float = setting(
+        100.0, "The oldest journal files are deleted to stay within this", unit="MB", ge=0.1, le=1e6
+    )

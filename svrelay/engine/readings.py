@@ -14,7 +14,7 @@ from svrelay.engine.build import machine_of, rated_amperes
 from svrelay.engine.elements import status_of
 from svrelay.engine.events import JsonObject, block_reason
 from svrelay.engine.publishing import can_trip
-from svrelay.engine.state import MODE_ON, MODE_TEST, STATUSES, Bay, Feed, State
+from svrelay.engine.state import MODE_ON, MODE_TEST, MODES, STATUSES, Bay, Feed, State
 from svrelay.protection.dispatch import functions_of
 from svrelay.protection.element import PEAK_PERIOD_BITS, PEAK_PERIODS, Element
 from svrelay.streams import causes
@@ -171,6 +171,14 @@ def read_bay(config: Config, state: State, name: str, peak_window_s: float = 15.
         conditions_raised=raised,
         functions=_read_functions(config, name, bay, feed, peak_window_s),
     )
+
+
+def read_bays(config: Config, state: State, peak_window_s: float = 15.0) -> dict[str, BayReading]:
+    return {name: read_bay(config, state, name, peak_window_s) for name in config.bays}
+
+
+def read_mode(state: State) -> str:
+    return MODES[state.core.mode]
 
 
 def read_frames(state: State) -> dict[str, int]:
