@@ -14,10 +14,10 @@ from xml.etree.ElementTree import Element
 
 from svrelay.errors import InputError
 from svrelay.io.scl.read_model import Address, GooseControl, Kind, SclFile, SvChannel, SvControl
-from svrelay.io.scl.read_values import NodeName, Nodes, attribute, measure, node_name
+from svrelay.io.scl.read_values import MAX_TEXT, NodeName, Nodes, attribute, measure, node_name
 from svrelay.io.scl.read_xml import load_tree
 
-MAX_MEMBERS = 200_000  # control blocks and their data sets' members, over the whole file
+MAX_MEMBERS = 500_000  # over all control blocks
 _MAX_SAMPLES_PER_PERIOD = 1000
 _KINDS: dict[str, Kind] = {"TCTR": "current", "TVTR": "voltage"}
 
@@ -84,12 +84,7 @@ class _Reader:
         data_set = data_sets.get(name, Element("DataSet"))
         if name and name not in data_sets:
             self._complain(block, f"its data set {name[:64]!r} is not in the file")
-        self._members += 1 + len(data_set)
-        if self._members > MAX_MEMBERS:
-            raise InputError(
-                f"{self._path} is past the limit of {MAX_MEMBERS} data set members; "
-                "export only the IEDs you need"
-            )
+        self._count(data_set)
         return [
             _Member(
                 node_name(block.ied, attribute(fcda, "ldInst") or block.device, fcda, "lnInst"),
@@ -98,6 +93,15 @@ class _Reader:
             )
             for fcda in data_set.iterfind("FCDA")
         ]
+
+    def _count(self, element: Element) -> None:
+        """Many blocks may share one element, so work is counted by use and not by file size."""
+        self._members += sum(1 for _ in element.iter())
+        if self._members > MAX_MEMBERS:
+            raise InputError(
+                f"{self._path} is past the limit of {MAX_MEMBERS} data set members and addresses; "
+                "export only the IEDs you need"
+            )
 
     def goose(self, block: _Block) -> GooseControl:
         connection = self._connection("GSE", block)
@@ -157,7 +161,9 @@ class _Reader:
 
     def _connection(self, tag: str, block: _Block) -> Element:
         key = (tag, block.ied, block.device, attribute(block.element, "name"))
-        return self._connections.get(key, Element(tag))
+        connection = self._connections.get(key, Element(tag))
+        self._count(connection)
+        return connection
 
     def _common(self, block: _Block, constraint: str, connection: Element) -> dict[str, Any]:
         name, data_set = attribute(block.element, "name"), attribute(block.element, "datSet")
@@ -172,7 +178,8 @@ class _Reader:
         }
 
     def _address(self, block: _Block, connection: Element) -> Address:
-        given = {attribute(p, "type"): p.text for p in connection.iterfind("Address/P")}
+        parts = connection.iterfind("Address/P")
+        given = {attribute(part, "type"): (part.text or "")[:MAX_TEXT] for part in parts}
         mac = re.sub(r"[-:\s]", "", given.get("MAC-Address") or "")
         if mac and not re.fullmatch("[0-9A-Fa-f]{12}", mac):
             self._complain(block, f"its MAC address {mac[:40]!r} is not six bytes")

@@ -12,6 +12,7 @@ from xml.etree.ElementTree import Element
 
 from svrelay.io.scl.read_model import Phase
 
+MAX_TEXT = 512  # past any real name or number; it bounds the cost of one used many times
 _MULTIPLIERS = {"": 1.0, "m": 1e-3, "k": 1e3, "M": 1e6}
 _PHASES: dict[str, Phase] = {
     **{"a": "a", "b": "b", "c": "c", "n": "n"},
@@ -35,7 +36,7 @@ class Place(NamedTuple):
 
 
 def attribute(element: Element, name: str) -> str:
-    return element.get(name, "").strip()
+    return element.get(name, "")[:MAX_TEXT].strip()
 
 
 def node_name(ied: str, device: str, element: Element, instance: str) -> NodeName:
@@ -45,7 +46,7 @@ def node_name(ied: str, device: str, element: Element, instance: str) -> NodeNam
 
 def positive(text: str | None, factor: float = 1.0) -> float | None:
     try:
-        value = float(text or "") * factor
+        value = float((text or "")[:MAX_TEXT]) * factor
     except ValueError:
         return None
     return value if 0 < value < math.inf else None
@@ -96,7 +97,7 @@ class Nodes:
         return (
             self.place(name).phase
             or (_PHASES[prefix[1].lower()] if prefix else None)
-            or (None if node is None else _phase_in(attribute(node, "desc")[:200]))
+            or (None if node is None else _phase_in(attribute(node, "desc")))
         )
 
     def number(self, name: NodeName, path: str) -> float | None:
