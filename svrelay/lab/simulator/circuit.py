@@ -28,7 +28,7 @@ from svrelay.lab.simulator.scenario import Scenario
 from svrelay.lab.simulator.windings import AxisCircuit, axis_circuits
 
 CLARKE = np.array([[2, -1, -1], [0, 3**0.5, -(3**0.5)], [2**0.5] * 3]) / 6**0.5
-_BOLTED_PU = 1e-5
+_BOLTED_SHARE = 1e-3  # of the least source impedance; much less would cost the solution its digits
 _SHORTEST_SECTION = 1e-4  # of a line; a fault nearer than this to an end is at that end
 
 
@@ -166,7 +166,10 @@ class Circuit:
         else:
             bus = self.scenario.lines[fault.line].from_bus
             _, self.joints[number] = self._line_point(fault.line, fault.position)
-        resistance = max(fault.resistance_ohm * self._ohm_pu(bus), _BOLTED_PU)
+        buses, grids = self.scenario.buses, self.scenario.grids.values()
+        levels_mva = [grid.short_circuit_mva for grid in grids if buses[grid.bus] == buses[bus]]
+        bolted = _BOLTED_SHARE * self.base_mva / max([100 * self.base_mva, *levels_mva])
+        resistance = max(fault.resistance_ohm * self._ohm_pu(bus), bolted)
         phases = np.eye(3)[phase_numbers(fault.type)]
         star_point = 0 if fault.type.endswith("g") else phases.mean(axis=0)
         self.branches += [Branch({number: phase - star_point}, resistance) for phase in phases]

@@ -1,10 +1,11 @@
 """What happens in a scenario. Each event is one `[[events]]` table, told apart by its `kind`."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from svrelay.config.base import REQUIRED, SettingError, Settings, setting
+from svrelay.config.explain import suggestion
 
 Phases = Literal["a", "b", "c", "ab", "bc", "ca", "abc"]
 
@@ -106,7 +107,7 @@ class StreamOutage(Timed):
     duration_s: float | None = _duration("They return after this")
 
 
-Event = Annotated[
+_AnyEvent = (
     Fault
     | Switching
     | FieldLoss
@@ -116,6 +117,18 @@ Event = Annotated[
     | GridVoltage
     | PhaseJump
     | VtFuse
-    | StreamOutage,
-    Field(discriminator="kind"),
+    | StreamOutage
+)
+_KINDS = [
+    k for event in get_args(_AnyEvent) for k in get_args(event.model_fields["kind"].annotation)
 ]
+
+
+def _check_kind(event: Any) -> Any:
+    if isinstance(event, dict) and (kind := event.get("kind", "")) not in _KINDS:
+        fault = f'"{kind}" is not defined' if kind else "missing"
+        raise SettingError(("kind",), f"{fault}; {suggestion(str(kind), _KINDS)}")
+    return event
+
+
+Event = Annotated[_AnyEvent, Field(discriminator="kind"), BeforeValidator(_check_kind)]

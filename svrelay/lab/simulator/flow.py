@@ -51,7 +51,7 @@ class LoadFlow:
         self.drives = grid_waves(network, np.ones(3))[1]
         live = {name: unit for name, unit in scenario.inverters.items() if unit.connected}
         self._sources: dict[str, Source] = {**scenario.machines, **live}
-        if stranded := [name for name in live if name not in self._islands]:
+        if stranded := [name for name in live if self._islands[name][0] in live]:
             raise InputError(
                 f"{scenario.name}: inverters.{stranded[0]}: connect it to a grid or a machine, "
                 "whose voltage it can follow"

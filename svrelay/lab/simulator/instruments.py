@@ -1,7 +1,8 @@
 """From the network's true values to what a merging unit reads: VTs, CTs and noise.
 
-A CT is an ideal core with a resistive burden. Its flux is the integral of the current it passes
-on, and once the flux is at saturation the core takes nearly all of the primary current.
+A CT has a resistive burden, so its flux is the integral of the current it passes on. Once the flux
+is at saturation the core takes nearly all of the primary current. Below that it takes very little,
+which lets an offset in the flux die away to the remanence.
 """
 
 import math
@@ -14,7 +15,9 @@ from svrelay.compiled.records import Booleans, Floats
 from svrelay.lab.simulator.events import StreamOutage, VtFuse, phase_numbers
 from svrelay.lab.simulator.scenario import Scenario
 
-_SATURATED_CORE_RAD = 0.1  # time constant of the saturated core with its burden
+# Time constants of the core with its burden, in radians of the nominal frequency.
+_LINEAR_CORE_RAD = 300.0
+_SATURATED_CORE_RAD = 0.1
 
 
 @dataclass(frozen=True)
@@ -26,9 +29,12 @@ class Stream:
 
 
 @entry
-def _saturate(current: Floats, flux: Floats, knee_a: float, step_rad: float) -> None:
+def _saturate(
+    current: Floats, flux: Floats, knee_a: float, remanence: float, step_rad: float
+) -> None:
     for row in range(len(current)):
         for phase in range(3):
+            current[row, phase] -= (flux[phase] - remanence * knee_a) / _LINEAR_CORE_RAD
             linear = flux[phase] + current[row, phase] * step_rad
             beyond = max(abs(linear) - knee_a, 0.0)
             magnetising = math.copysign(beyond, linear) / (_SATURATED_CORE_RAD + step_rad)
@@ -80,4 +86,4 @@ class Instruments:
             integral = (np.roll(current[0], -1) - np.roll(current[0], 1)) / math.sqrt(3)
             steady = integral / self._scenario.start_speed_pu - current[0] * step_rad / 2
             self._ct_flux = steady + self._meter.ct_remanence * knee_a
-        _saturate(current, self._ct_flux, knee_a, step_rad)
+        _saturate(current, self._ct_flux, knee_a, self._meter.ct_remanence, step_rad)

@@ -1,6 +1,6 @@
 """A grid-following inverter, averaged over its switching.
 
-A PLL gives the dq frame. The bridge makes the filtered terminal voltage plus Z times the ordered
+A PLL gives the dq frame. The source is the filtered terminal voltage plus Z times the ordered
 current, and sits behind Z: the filter's reactance, and the current controller's gain acting as a
 resistance. The current so follows its order within milliseconds, and overshoots briefly on a fault.
 It has no protection or anti-islanding of its own. Values are per unit of its rating.
@@ -26,12 +26,12 @@ _PLL_HOLDS_BELOW_PU = 0.2
 class InverterState(Record):
     branch: int
     voltage_output: int
+    per_rating: float
     running: bool
     holds_power: bool
     current_limit: float
     reactive_gain: float
     pll_rate_per_s: float
-    impedance: complex
     power: Ramp
     reactive_power: float
     start_voltage: float
@@ -43,19 +43,24 @@ class InverterState(Record):
 
 
 def start_inverter(
-    state: InverterState, inverter: Inverter, voltage: complex, speed: float, rule: Rule
+    state: InverterState,
+    inverter: Inverter,
+    terminal: tuple[complex, complex],
+    speed: float,
+    rule: Rule,
 ) -> None:
+    voltage, network_current = terminal
     state.running = inverter.connected
     state.holds_power = inverter.control == "power"
     state.current_limit, state.reactive_gain = inverter.current_limit_pu, inverter.reactive_gain
     state.pll_rate_per_s = math.tau * inverter.pll_hz
-    state.impedance = complex(INVERTER_IMPEDANCE_PU.real, INVERTER_IMPEDANCE_PU.imag * speed)
     hold(state.power, inverter.p_pu)
     state.reactive_power = inverter.q_pu
     state.feed_forward = abs(voltage)
     state.start_voltage = state.magnitude = abs(voltage) if state.running else 1.0
     state.angle, state.speed = cmath.phase(voltage) - speed * rule.step_rad, speed
-    control_inverter(state, cmath.rect(abs(voltage), state.angle), rule)
+    delay = cmath.rect(1, -speed * rule.step_rad)
+    control_inverter(state, voltage * delay, network_current * delay, rule)
 
 
 @kernel
@@ -76,17 +81,18 @@ def _ordered_current(inverter: InverterState) -> complex:
 
 
 @kernel
-def control_inverter(inverter: InverterState, voltage: complex, rule: Rule) -> None:
-    """Take this step's terminal voltage and set the drive for the next."""
+def control_inverter(
+    inverter: InverterState, voltage: complex, network_current: complex, rule: Rule
+) -> None:
+    """Take this step's terminal values and set the drive for the next."""
     if not inverter.running:
         inverter.drive = inverter.feed_forward = 0j
         return
-    voltage_dq = voltage * complex(math.cos(inverter.angle), -math.sin(inverter.angle))
+    to_dq = complex(math.cos(inverter.angle), -math.sin(inverter.angle))
+    voltage_dq, current_dq = voltage * to_dq, network_current * inverter.per_rating * to_dq
     size = abs(voltage_dq)
     inverter.magnitude += (size - inverter.magnitude) * rule.step_s / _VOLTAGE_FILTER_S
     inverter.feed_forward += (voltage_dq - inverter.feed_forward) * (rule.step_s / _FEED_FORWARD_S)
-    if abs(inverter.feed_forward) > _MOST_VOLTAGE_PU:
-        inverter.feed_forward *= _MOST_VOLTAGE_PU / abs(inverter.feed_forward)
 
     error = voltage_dq.imag / size if size > _PLL_HOLDS_BELOW_PU else 0.0
     pll_step = inverter.pll_rate_per_s * rule.step_s
@@ -94,5 +100,10 @@ def control_inverter(inverter: InverterState, voltage: complex, rule: Rule) -> N
     inverter.speed = clamp(speed, 1 - _PLL_RANGE_PU, 1 + _PLL_RANGE_PU)
     inverter.angle += inverter.speed * rule.step_rad + math.sqrt(2.0) * pll_step * error
 
-    bridge = inverter.feed_forward + inverter.impedance * _ordered_current(inverter)
-    inverter.drive = bridge * complex(math.cos(inverter.angle), math.sin(inverter.angle))
+    impedance = complex(INVERTER_IMPEDANCE_PU.real, INVERTER_IMPEDANCE_PU.imag * inverter.speed)
+    feedback = impedance.real * current_dq
+    bridge = inverter.feed_forward + impedance * _ordered_current(inverter) - feedback
+    bridge *= min(1.0, _MOST_VOLTAGE_PU / max(abs(bridge), 1.0))
+    inverter.drive = (bridge + feedback) * complex(
+        math.cos(inverter.angle), math.sin(inverter.angle)
+    )

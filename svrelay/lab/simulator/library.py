@@ -29,7 +29,7 @@ def find_scenario(name: str | Path, folder: Path = Path()) -> Path:
         return built_in[str(name)]
     if os.path.exists(folder / name):  # noqa: PTH110 (Path.exists raises on an overlong name)
         return folder / name
-    nearest = difflib.get_close_matches(str(name), built_in, n=1)
+    nearest = difflib.get_close_matches(str(name).lower(), built_in, n=1)
     hint = f"did you mean {nearest[0]}?" if nearest else "`svrelay simulate --list` names them"
     raise InputError(f"{folder / name}: no such file or built-in scenario; {hint}")
 

@@ -55,8 +55,8 @@ class Network:
         return np.unique(joined, return_inverse=True)[1]
 
     def islands(self) -> dict[str, tuple[str, float]]:
-        """For each bus and source in reach of a grid or machine: the one that leads its island
-        (grids first) and its phase shift from there in radians. One closed pole is a connection.
+        """For each source and live bus: the source that leads its island (a grid, else a machine,
+        else an inverter), and its phase shift from there in radians. One closed pole connects.
         """
         scenario = self.circuit.scenario
         links: dict[str, list[tuple[str, float]]] = {}
@@ -67,7 +67,7 @@ class Network:
                 links.setdefault(near, []).append((far, -lag))
                 links.setdefault(far, []).append((near, lag))
         found: dict[str, tuple[str, float]] = {}
-        for leader in (*scenario.grids, *scenario.machines):
+        for leader in (*scenario.grids, *scenario.machines, *scenario.inverters):
             waiting = [(leader, 0.0)]
             for place, shift in waiting:
                 if place not in found:

@@ -66,12 +66,13 @@ def _start_sources(
     inverters = new_records(InverterState, len(scenario.inverters))
     for bridge, (name, inverter) in zip(inverters, scenario.inverters.items(), strict=True):
         end = (name, inverter.bus)
-        if abs(flow.current_pu(end)) * circuit.per_rating(name) > inverter.current_limit_pu:
+        bridge.per_rating = circuit.per_rating(name)
+        if abs(flow.current_pu(end)) * bridge.per_rating > inverter.current_limit_pu:
             raise InputError(
                 f"{scenario.name}: inverters.{name}: p_pu and q_pu need more than its "
                 "current_limit_pu; lower them or raise it"
             )
-        start_inverter(bridge, inverter, flow.voltage_pu(end), speed, rule)
+        start_inverter(bridge, inverter, (flow.voltage_pu(end), flow.current_pu(end)), speed, rule)
     sources: list[MachineState | InverterState] = [*machines, *inverters]
     for number, name in enumerate([*scenario.machines, *scenario.inverters]):
         sources[number].branch = circuit.first_branch[name]

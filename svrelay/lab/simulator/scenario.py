@@ -127,7 +127,7 @@ class Scenario(Settings):
 
         A value replaces what was there, and None removes it. Events count from 1, as in messages.
         """
-        data = self.model_dump(exclude_none=True)
+        data = self.model_dump()
         for path, value in changes.items():
             *parents, last = path.split(".")
             try:
@@ -135,13 +135,13 @@ class Scenario(Settings):
                 for key in parents:
                     table = table[_position(key) if isinstance(table, list) else key]
                 index: Any = _position(last) if isinstance(table, list) else last
-                if value is not None:
-                    table[index] = copy.deepcopy(value)
-                elif isinstance(table, list) or index in table:
+                if value is None:
                     del table[index]
+                else:
+                    table[index] = copy.deepcopy(value)
             except (LookupError, TypeError, ValueError):
                 raise InputError(
-                    f"{self.name}: {path}: no such table; check the spelling (events count from 1)"
+                    f"{self.name}: {path}: not found; check the spelling (events count from 1)"
                 ) from None
         return validate(Scenario, data, self.name)
 

@@ -26,6 +26,7 @@ from svrelay.lab.simulator.ramp import Ramp, follow
 from svrelay.lab.simulator.rule import Rule
 
 _CHOPPED_PU = 1e-5  # a pole opens on less than this without waiting for a zero
+_TOGETHER_STEPS = 1e-3  # zeros this close are one, as at the two ends of a line
 
 
 class GridClock(Record):
@@ -129,16 +130,26 @@ def _apply_inner_fluxes(plant: Plant) -> None:
 
 
 @kernel
+def _zero_in_step(before: float, now: float) -> float:
+    """How far into the step a current passes zero, or infinity."""
+    if abs(now) < _CHOPPED_PU:
+        return 0.0
+    return before / (before - now) if before * now < 0 else math.inf
+
+
+@kernel
 def _an_arc_goes_out(arc_current: Floats, output: Floats) -> bool:
-    first, gone_out = len(output) - len(arc_current), False
+    """Only the first to pass zero does, since its opening changes the others' currents."""
+    first = len(output) - len(arc_current)
+    earliest = math.inf
     for k in range(len(arc_current)):
-        current = output[first + k]
-        if abs(current) < _CHOPPED_PU or current * arc_current[k] < 0:
-            arc_current[k], gone_out = 0.0, True
-    if not gone_out:
-        for k in range(len(arc_current)):
+        earliest = min(earliest, _zero_in_step(arc_current[k], output[first + k]))
+    for k in range(len(arc_current)):
+        if earliest > 1:
             arc_current[k] = output[first + k]
-    return gone_out
+        elif _zero_in_step(arc_current[k], output[first + k]) < earliest + _TOGETHER_STEPS:
+            arc_current[k] = 0.0
+    return earliest <= 1
 
 
 @entry
@@ -166,7 +177,8 @@ def run_steps(plant: Plant, metered: Floats, rotors: Floats, start: int, stop: i
             finish_machine(machine, voltage, current, grid.speed.value, rule)
             rotors[row, 2 * m + 1], rotors[row, 2 * m + 2] = machine.angle, machine.speed
         for inverter in plant.inverters:
-            control_inverter(inverter, _vector(output, inverter.voltage_output), rule)
+            voltage = _vector(output, inverter.voltage_output)
+            control_inverter(inverter, voltage, _vector(output, inverter.branch), rule)
         rotors[row, 0] = grid.angle
         grid.angle += rule.step_rad * follow(grid.speed)
     return stop

@@ -81,7 +81,9 @@ class Witness:
         self._references = list(self._scenario.grids or list(self._scenario.machines)[:1])
         self._faults: dict[int, FaultTruth] = {}
         self._tied: set[str] = set()
-        self._offsets = dict.fromkeys(self._scenario.machines, 0.0)
+        # The step follows d axes, and a grid's voltage lies where a q axis would.
+        self._quadrature = -math.pi / 2 if self._scenario.grids else 0.0
+        self._offsets = dict.fromkeys(self._scenario.machines, self._quadrature)
         self._newly_tied: set[str] = set()
 
     def fault_starts(self, number: int, time_s: float) -> None:
@@ -110,8 +112,8 @@ class Witness:
         for name in (tied - self._tied) & set(scenario.machines):
             leader, shift = islands[name]
             if leader in scenario.grids:
-                shift += math.radians(scenario.grids[leader].angle_deg) - math.pi / 2
-            self._offsets[name] = shift
+                shift += math.radians(scenario.grids[leader].angle_deg)
+            self._offsets[name] = shift + self._quadrature
             self._newly_tied.add(name)
         self._tied = tied
         for number, fault in self._faults.items():
