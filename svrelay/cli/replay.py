@@ -1,6 +1,8 @@
 """`svrelay replay`: the engine on a capture or a COMTRADE record."""
 
+import sys
 from contextlib import ExitStack
+from os.path import realpath
 from pathlib import Path
 from typing import Annotated
 
@@ -25,31 +27,47 @@ def command(
     goose_out: Annotated[
         Path | None, typer.Option(help="Write the GOOSE that the relay sends to this pcap file.")
     ] = None,
+    report_path: Annotated[
+        Path | None, typer.Option("--report", help="Write what happened to this HTML page.")
+    ] = None,
 ) -> None:
     """Run the relay on a capture or a record, as fast as it can."""
     from svrelay.config.doubts import doubts
     from svrelay.config.relay import load_config
 
     config = load_config(config_path)
-    for doubt in doubts(config):
-        warn(f"{config_path}: {doubt}")
     refuse_overwriting(goose_out, file, config_path)
+    record_data = (file.parent / (file.stem + suffix) for suffix in (".dat", ".DAT"))
+    refuse_overwriting(report_path, file, config_path, *record_data)
+    if report_path and goose_out and realpath(report_path) == realpath(goose_out):
+        raise InputError(f"{report_path} is also --goose-out; give the report a name of its own")
 
     from svrelay.engine.timeline import event_line, json_line
     from svrelay.io.capture import CaptureWriter
-    from svrelay.lab.replay import Replay
+    from svrelay.lab.replay import STRETCH_HISTORY_S, Replay
 
     announce_compiling()
     line_of = json_line if as_json else event_line
     with ExitStack() as stack:
+        report = None
+        if report_path:
+            from svrelay.lab.report import writing_report
+
+            report = stack.enter_context(writing_report(report_path, file.name, config, warn))
+        note = report.warn if report else warn
+        for doubt in doubts(config):
+            note(f"{config_path}: {doubt}")
         replay = Replay(
             file,
             config,
-            warn=warn,
+            warn=note,
             config_name=str(config_path),
+            history_s=STRETCH_HISTORY_S if report else 0.0,
             send=stack.enter_context(CaptureWriter(goose_out)).write if goose_out else None,
             progress=stack.enter_context(progress_bar(file.name)),
         )
-        for events in replay.stretches():
+        for events in report.follow(replay) if report else replay.stretches():
             for event in events:
                 print(line_of(event))
+    if report_path and not as_json:
+        print(f"Wrote {report_path}", file=sys.stderr)
