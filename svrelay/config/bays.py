@@ -7,10 +7,11 @@ from pydantic import create_model, model_validator
 from svrelay.config.base import REQUIRED, SettingError, Settings, setting
 from svrelay.config.explain import suggestion
 from svrelay.config.functions import FunctionSettings, function_tables
-from svrelay.config.goose import BlockInput, BreakerInput, GooseSettings
+from svrelay.config.goose import BlockInput, BreakerInput, GooseSettings, ResetInput
 from svrelay.config.machine import Machine
 
 _FUNCTION_TABLES = function_tables()
+INPUTS = ("breaker", "block", "reset")
 
 if TYPE_CHECKING:
     _WithFunctions = Settings
@@ -48,6 +49,12 @@ class BaySettings(_WithFunctions):
     vt_failure: VtFailureSettings = VtFailureSettings()
     breaker: BreakerInput | None = None
     block: BlockInput | None = None
+    reset: ResetInput | None = None
+
+    @property
+    def inputs(self) -> dict[str, BreakerInput | BlockInput | ResetInput]:
+        """The GOOSE inputs that are given."""
+        return {name: table for name in INPUTS if (table := getattr(self, name))}
 
     @property
     def functions(self) -> dict[str, FunctionSettings]:
@@ -58,6 +65,8 @@ class BaySettings(_WithFunctions):
     def _check(self) -> Self:
         if self.reference == self.stream:
             raise SettingError(("reference",), "is the bay's own stream; name the grid's stream")
+        if self.reset and not self.latch:
+            raise SettingError(("reset",), "has no latched trip to reset; set latch = true")
         for name, function in self.functions.items():
             if function.needs_reference and self.reference is None:
                 raise SettingError(("reference",), f"missing; {name} needs the grid's stream")

@@ -1,6 +1,6 @@
 """Settings of the GOOSE that a bay sends and receives."""
 
-from typing import Self
+from typing import ClassVar, Self
 
 from pydantic import model_validator
 
@@ -54,7 +54,7 @@ class GooseInput(Settings):
     app_id: AppId | None = setting(None, "Accept only this APPID", ge=0, le=0xFFFF)
     source: Mac | None = setting(None, "Accept only this source address")
     conf_rev: int | None = setting(None, "Distrust any other confRev", ge=0, le=2**32 - 1)
-    invert: bool = setting(False, "True means open, or not blocked")
+    invert: bool = setting(False, "Exchange true and false, or on and off")
 
 
 class BreakerInput(GooseInput):
@@ -68,3 +68,9 @@ class BlockInput(GooseInput):
 
     safe_value: bool = setting(False, "Taken while the input is stale or invalid; true blocks")
     functions: list[str] | None = setting(None, "The functions it blocks; all unless given")
+
+
+class ResetInput(GooseInput):
+    """A signal that resets the latched trip when it changes from false to true."""
+
+    safe_value: ClassVar[bool] = False

@@ -1,9 +1,45 @@
 """Settings of the MMS server."""
 
-from svrelay.config.base import Address, Settings, setting
+from ipaddress import IPv4Address, IPv4Network
+from typing import Annotated
+
+from pydantic import AfterValidator, field_validator
+
+from svrelay.config.base import Address, Settings, setting, split_address
+
+MAX_CONNECTIONS = 32
+
+
+def _check_network(text: str) -> str:
+    try:
+        network = IPv4Network(text.strip(), strict=False)
+    except ValueError:
+        raise ValueError(
+            'must be an IPv4 address or network, as in "192.0.2.7" or "192.0.2.0/24"'
+        ) from None
+    if network.network_address != IPv4Address(text.strip().partition("/")[0]):
+        raise ValueError(f'could be one host or many; leave out the /, or write "{network}"')
+    return text.strip()
 
 
 class MmsSettings(Settings):
     """The IEC 61850 server for station clients."""
 
-    listen: Address = setting("127.0.0.1:10102", "Address and port to serve on")
+    listen: Address = setting("127.0.0.1:10102", "IPv4 address and port to serve on")
+    clients: list[Annotated[str, AfterValidator(_check_network)]] = setting(
+        ["127.0.0.0/8"], "The addresses or networks that may connect", min_length=1, max_length=256
+    )
+    controls: bool = setting(False, "Let clients operate mode, simulation and trip reset")
+    update_s: float = setting(0.5, "Time between updates of measurements", unit="s", ge=0.1, le=60)
+
+    @field_validator("listen")
+    @classmethod
+    def _check_listen(cls, listen: str) -> str:
+        host, port = split_address(listen)
+        try:
+            address = IPv4Address("127.0.0.1" if host == "localhost" else host)
+        except ValueError:
+            raise ValueError(
+                f'needs one of this host\'s IPv4 addresses, or "0.0.0.0:{port}" for all of them'
+            ) from None
+        return f"{address}:{port}"

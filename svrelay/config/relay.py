@@ -85,7 +85,8 @@ class Config(Settings):
     @property
     def ied_name(self) -> str:
         name = _identifier(self.relay.name, 28)
-        return name if name[0].isalpha() else f"IED{name}"
+        # SCL keeps the name "None" for no IED at all.
+        return name if name[0].isalpha() and name != "None" else f"IED{name}"
 
     def device_instance(self, bay: str) -> str:
         """The bay's logical device; its full name has `ied_name` in front."""

@@ -2,6 +2,7 @@
 
 from svrelay.config.explain import dotted
 from svrelay.config.relay import Config
+from svrelay.engine.inputs import FAULTS, STALE_CAUSES
 from svrelay.engine.state import STRANGER_SLOTS, Event, State, Stranger
 from svrelay.streams import causes
 from svrelay.streams.rate import RATES
@@ -87,6 +88,8 @@ def _about_stream(config: Config, state: State, event: Event) -> str:
 
 def _about_bay(config: Config, event: Event) -> str:
     name, bay = list(config.bays.items())[event.bay]
+    if event.cause in STALE_CAUSES.values():
+        return FAULTS[int(event.values[0])]
     if event.cause == causes.CURRENT_ORDER:
         return (
             "their rotation is opposite to the voltages'; exchange two currents in channels under "

@@ -10,10 +10,11 @@ import numpy as np
 from svrelay.compiled.records import dtype_of, new_records
 from svrelay.config.base import Settings, mac_bytes
 from svrelay.config.bays import BaySettings
-from svrelay.config.goose import BlockInput, BreakerInput
+from svrelay.config.goose import BlockInput, BreakerInput, ResetInput
 from svrelay.config.machine import Machine
 from svrelay.config.relay import Config, RelaySettings
 from svrelay.config.streams import CHANNELS, StreamSettings
+from svrelay.engine.inputs import STALE_CAUSES
 from svrelay.engine.state import (
     FIRST_ELEMENT,
     ID_BUCKETS,
@@ -29,6 +30,7 @@ from svrelay.engine.state import (
 )
 from svrelay.measure.grid import SAMPLES_PER_PASS, grid_rate
 from svrelay.measure.voltage import prepare_voltage_meter
+from svrelay.model.derive import goose_block
 from svrelay.protection.dispatch import functions_of
 from svrelay.protection.function import DEAD_PU
 from svrelay.protection.registry import FUNCTIONS
@@ -127,23 +129,25 @@ def _build_elements(bay: Bay, settings: BaySettings, rate: int) -> None:
 
 
 def _build_control_block(block: ControlBlock, config: Config, name: str, source: bytes) -> None:
-    goose = config.bays[name].goose
+    goose, named = config.bays[name].goose, goose_block(config, name)
     _copy_settings(block, goose)
-    destination = mac_bytes(config.goose_destination(name))
-    vlan = goose.vlan if goose.tagged else None
+    destination = mac_bytes(named.destination)
+    vlan = named.vlan if goose.tagged else None
     prepare_message(
         block.message,
-        ethernet_header=ethernet_header(destination, source, vlan, goose.priority, ETHERTYPE_GOOSE),
-        app_id=config.goose_app_id(name),
-        gocb_ref=config.gocb_ref(name),
-        dat_set=config.data_set_ref(name),
-        go_id=config.goose_id(name),
-        conf_rev=goose.conf_rev,
+        ethernet_header=ethernet_header(destination, source, vlan, named.priority, ETHERTYPE_GOOSE),
+        app_id=named.app_id,
+        gocb_ref=named.reference,
+        dat_set=named.data_set_reference,
+        go_id=named.go_id,
+        conf_rev=named.conf_rev,
         simulated=goose.simulated,
     )
 
 
-def _build_input(signal: Input, settings: BreakerInput | BlockInput, relay: RelaySettings) -> None:
+def _build_input(
+    signal: Input, settings: BreakerInput | BlockInput | ResetInput, relay: RelaySettings
+) -> None:
     _copy_settings(signal, relay, settings)
     signal.enabled, signal.value = True, settings.safe_value
     set_piece(signal.gocb_ref, settings.gocb_ref.encode())
@@ -182,11 +186,10 @@ def _build_bay(core: Core, bay: Bay, settings: BaySettings, relay: RelaySettings
     _copy_settings(bay.vt, settings.vt_failure)
     bay.vt.has_rating = settings.machine is not None
     bay.breaker.value = True
-    bay.breaker.stale_cause, bay.block.stale_cause = causes.BREAKER_STALE, causes.BLOCK_STALE
-    for signal, table in ((bay.breaker, settings.breaker), (bay.block, settings.block)):
-        if table:
-            core.has_inputs = True
-            _build_input(signal, table, relay)
+    for name, table in settings.inputs.items():
+        signal = getattr(bay, name)
+        core.has_inputs, signal.stale_cause = True, STALE_CAUSES[name]
+        _build_input(signal, table, relay)
     _build_elements(bay, settings, core.grid_rate)
 
 

@@ -27,8 +27,8 @@ def start_clock(core: Core, feeds: Sequence[Feed], bays: Sequence[Bay], now_ns: 
     for number in range(len(bays)):
         bay = bays[number]
         bay.control_block.changed = True
-        bay.breaker.expires_ns = now_ns + _FIRST_INPUT_NS if bay.breaker.enabled else FOR_EVER
-        bay.block.expires_ns = now_ns + _FIRST_INPUT_NS if bay.block.enabled else FOR_EVER
+        for signal in (bay.breaker, bay.block, bay.reset):
+            signal.expires_ns = now_ns + _FIRST_INPUT_NS if signal.enabled else FOR_EVER
 
 
 @kernel
@@ -48,8 +48,8 @@ def set_clock_back(core: Core, feeds: Sequence[Feed], bays: Sequence[Bay], now_n
         bay.control_block.due_ns -= step_ns
         bay.trip_ns -= step_ns
         bay.alignment.is_apart = False
-        for signal in (bay.breaker, bay.block):
-            signal.expires_ns -= step_ns
+        for signal in (bay.breaker, bay.block, bay.reset):
+            signal.expires_ns -= step_ns * (signal.expires_ns != FOR_EVER)
             signal.travel_end_ns = 0
 
 
@@ -68,13 +68,15 @@ def fall_silent(feed: Feed) -> None:
 @kernel
 def serve_bay(core: Core, bay: Bay, feed: Feed) -> int:
     """Do what is due; the result is when something next is."""
-    expire_input(core, bay, feed, bay.breaker)
-    expire_input(core, bay, feed, bay.block)
+    due_ns = FOR_EVER
+    for signal in (bay.breaker, bay.block, bay.reset):
+        expire_input(core, bay, feed, signal)
+        due_ns = min(due_ns, signal.expires_ns)
     stamp_with_clock(core, feed)
     publish(core, bay, feed)
     if bay.control_block.due_ns <= core.now_ns:
         send_goose(core, bay)
-    due_ns = min(bay.control_block.due_ns, bay.breaker.expires_ns, bay.block.expires_ns)
+    due_ns = min(due_ns, bay.control_block.due_ns)
     if bay.general_trip and feed.outage and min_trip_end_ns(core, bay) > core.now_ns:
         return min(due_ns, min_trip_end_ns(core, bay))
     return due_ns

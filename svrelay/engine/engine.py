@@ -96,7 +96,8 @@ class Engine:
         for feed in self.state.feeds:
             feed.stream.subscription.accept_simulated = accept
         for bay in self.state.bays:
-            bay.breaker.accept_simulated = bay.block.accept_simulated = accept
+            for signal in (bay.breaker, bay.block, bay.reset):
+                signal.accept_simulated = accept
 
     def request_trip_reset(self, bay: str) -> None:
         """Ends a latched trip, unless a function still operates."""

@@ -7,6 +7,7 @@ from typing import Any
 from svrelay.config.relay import Config
 from svrelay.engine import log
 from svrelay.engine.advice import advice_for
+from svrelay.engine.inputs import STALE_CAUSES
 from svrelay.engine.state import MODES, NOBODY, Event, State
 from svrelay.protection.dispatch import functions_of
 from svrelay.protection.function import Function
@@ -51,7 +52,7 @@ class EventWriter:
         if event.kind == log.MODE:
             return described | {"mode": MODES[event.cause]}
         if event.kind == log.INPUT:
-            name = "breaker" if event.cause == causes.BREAKER_STALE else "block"
+            name = next(key for key, cause in STALE_CAUSES.items() if cause == event.cause)
             return described | {"input": name, "value": bool(event.values[0])}
         if event.kind in (log.RAISED, log.CLEARED):
             return described | self._condition(event)

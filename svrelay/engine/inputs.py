@@ -1,4 +1,4 @@
-"""GOOSE inputs: a breaker position and a blocking signal for each bay.
+"""GOOSE inputs: a breaker position, a blocking signal and a trip reset for each bay.
 
 An input that is stale (its timeAllowedToLive has passed) or invalid takes its safe value and raises
 an alarm, until a good frame comes.
@@ -8,8 +8,9 @@ from svrelay.compiled.kernel import kernel
 from svrelay.compiled.records import Bytes
 from svrelay.engine import log
 from svrelay.engine.log import log_conditions, log_event, stamp_with_clock
-from svrelay.engine.publishing import is_test_mode
+from svrelay.engine.publishing import is_test_mode, publish
 from svrelay.engine.state import NOBODY, Bay, Core, Feed, Input
+from svrelay.streams import causes
 from svrelay.streams.causes import FOR_EVER, set_condition
 from svrelay.streams.state import ANY
 from svrelay.wire import goose_decode
@@ -17,25 +18,60 @@ from svrelay.wire.ber import MALFORMED, matches
 from svrelay.wire.goose_decode import read_quality, read_state
 from svrelay.wire.goose_encode import QUALITY_TEST
 
+# The condition that each input raises, by the name of its table in a bay.
+STALE_CAUSES = {
+    "breaker": causes.BREAKER_STALE,
+    "block": causes.BLOCK_STALE,
+    "reset": causes.RESET_STALE,
+}
+
+# Why an input is not believed, for the alarm's text.
+FAULTS = (
+    "",
+    "no frame has come with its gocb_ref; check that, app_id and source against the publisher",
+    "its publisher has been silent for longer than timeAllowedToLive",
+    "its frames are simulated; set accept_simulated = true to follow them",
+    "its publisher needs commissioning (ndsCom)",
+    "its publisher's confRev differs from conf_rev",
+    "member is neither a BOOLEAN nor a double point; positions count from 0",
+    "quality_member is not a quality; positions count from 0",
+    "its quality is invalid or questionable",
+    "it has test quality outside test mode",
+    "its position is bad-state",
+    "its position has been intermediate for over a second",
+)
+_GOOD, _UNSEEN, _SILENT, _SIMULATED, _COMMISSIONING, _CONF_REV = range(6)
+_NO_STATE, _NO_QUALITY, _INVALID, _TEST, _BAD_STATE, _STUCK = range(6, len(FAULTS))
+
 _NS_PER_MS = 1_000_000
 _TRAVEL_NS = 1_000_000_000  # a breaker between positions for longer is faulty
 
 
 @kernel
-def _set_input(core: Core, bay: Bay, feed: Feed, signal: Input, is_live: bool, value: bool) -> None:
+def _set_input(core: Core, bay: Bay, feed: Feed, signal: Input, fault: int, value: bool) -> None:
     stamp_with_clock(core, feed)
-    set_condition(bay.conditions, signal.stale_cause, not is_live)
+    bay.conditions.value[signal.stale_cause] = fault
+    set_condition(bay.conditions, signal.stale_cause, fault != _GOOD)
     log_conditions(core, bay.conditions, NOBODY, bay.number)
     if value != signal.value:
         log_event(core, log.INPUT, NOBODY, bay.number, signal.stale_cause, 1.0 if value else 0.0)
-    signal.is_live, signal.value = is_live, value
+        # Only a rise that was seen resets: a button that is stuck on and comes back does not.
+        if signal.stale_cause == causes.RESET_STALE and value and signal.is_live:
+            bay.reset_requested = bay.general_trip
+            publish(core, bay, feed)
+            core.deadline_ns = core.now_ns  # the trip's least time may still have to run out
+    signal.is_live, signal.value = fault == _GOOD, value
 
 
 @kernel
 def expire_input(core: Core, bay: Bay, feed: Feed, signal: Input) -> None:
-    if signal.enabled and signal.expires_ns <= core.now_ns:
-        signal.expires_ns = FOR_EVER
-        _set_input(core, bay, feed, signal, False, signal.safe_value)
+    if not signal.enabled or signal.expires_ns > core.now_ns:
+        return
+    fault = _SILENT if signal.frames else _SIMULATED if signal.simulated_ignored else _UNSEEN
+    if signal.expires_ns == signal.travel_end_ns:
+        fault = _STUCK
+    signal.expires_ns = FOR_EVER
+    _set_input(core, bay, feed, signal, fault, signal.safe_value)
 
 
 @kernel
@@ -45,30 +81,39 @@ def _is_for(core: Core, signal: Input, data: Bytes) -> bool:
         signal.enabled
         and signal.app_id in (ANY, link.app_id)
         and signal.source in (ANY, link.source)
+        and matches(data, pdu.reference_start, pdu.reference_stop, name.content, name.length)
     ):
         return False
-    if not matches(data, pdu.reference_start, pdu.reference_stop, name.content, name.length):
+    was_simulated = signal.is_simulated
+    if pdu.simulated != (signal.accept_simulated and (was_simulated or pdu.simulated)):
+        signal.simulated_ignored += pdu.simulated
         return False
-    signal.is_simulated = signal.accept_simulated and (signal.is_simulated or pdu.simulated)
+    signal.is_simulated = pdu.simulated
     # An older state can arrive late over a redundant network; a restarted publisher has a new time.
-    is_outdated = signal.is_live and pdu.st_num < signal.st_num and pdu.time <= signal.time
-    return pdu.simulated == signal.is_simulated and not is_outdated
+    is_following = pdu.simulated == was_simulated and signal.expires_ns != FOR_EVER
+    return not (is_following and pdu.st_num < signal.st_num and pdu.time <= signal.time)
 
 
 @kernel
-def _is_trustworthy(core: Core, signal: Input, data: Bytes) -> bool:
+def _fault_of(core: Core, signal: Input, data: Bytes, position: int) -> int:
     pdu = core.goose
     if signal.quality_member == ANY:
         quality = max(0, read_quality(data, pdu, signal.member))
     else:
         quality = read_quality(data, pdu, signal.quality_member)
-    distrusted = goose_decode.QUALITY_VALIDITY | (0 if is_test_mode(core.mode) else QUALITY_TEST)
-    return (
-        quality != MALFORMED
-        and not quality & distrusted
-        and not pdu.needs_commissioning
-        and signal.conf_rev in (ANY, pdu.conf_rev)
-    )
+    if pdu.needs_commissioning:
+        return _COMMISSIONING
+    if signal.conf_rev not in (ANY, pdu.conf_rev):
+        return _CONF_REV
+    if position == MALFORMED:
+        return _NO_STATE
+    if quality == MALFORMED:
+        return _NO_QUALITY
+    if quality & goose_decode.QUALITY_VALIDITY:
+        return _INVALID
+    if quality & QUALITY_TEST and not is_test_mode(core.mode):
+        return _TEST
+    return _BAD_STATE if position == goose_decode.BAD_STATE else _GOOD
 
 
 @kernel
@@ -81,12 +126,13 @@ def receive_input(core: Core, bay: Bay, feed: Feed, signal: Input, data: Bytes) 
     signal.st_num, signal.time = pdu.st_num, pdu.time
     signal.expires_ns = core.now_ns + pdu.time_allowed_ms * _NS_PER_MS + 1
     position = read_state(data, pdu, signal.member)
-    if position == goose_decode.BAD_STATE or not _is_trustworthy(core, signal, data):
-        _set_input(core, bay, feed, signal, False, signal.safe_value)
+    fault = _fault_of(core, signal, data, position)
+    if fault:
+        _set_input(core, bay, feed, signal, fault, signal.safe_value)
     elif position == goose_decode.INTERMEDIATE:
         signal.travel_end_ns = signal.travel_end_ns or core.now_ns + _TRAVEL_NS
         signal.expires_ns = min(signal.expires_ns, signal.travel_end_ns)
     else:
         signal.travel_end_ns = 0
-        _set_input(core, bay, feed, signal, True, (position == goose_decode.ON) != signal.invert)
+        _set_input(core, bay, feed, signal, _GOOD, (position == goose_decode.ON) != signal.invert)
     core.deadline_ns = min(core.deadline_ns, signal.expires_ns)

@@ -99,7 +99,7 @@ def take_frame(state: State, data: Bytes, start: int, length: int) -> None:
         core.frames.goose += 1
         for number in range(len(state.bays) if core.has_inputs else 0):
             bay = state.bays[number]
-            receive_input(core, bay, state.feeds[bay.stream], bay.breaker, data)
-            receive_input(core, bay, state.feeds[bay.stream], bay.block, data)
+            for signal in (bay.breaker, bay.block, bay.reset):
+                receive_input(core, bay, state.feeds[bay.stream], signal, data)
     else:
         core.frames.malformed += 1

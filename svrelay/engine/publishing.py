@@ -111,8 +111,14 @@ def _update_general_trip(core: Core, bay: Bay, feed: Feed) -> None:
     )
     is_held = bay.general_trip and (is_young or (bay.latch and not bay.reset_requested))
     is_on = (is_demanded or is_held) and not _outputs_are_off(core)
-    bay.reset_requested &= is_on and not is_demanded  # a reset waits for the least time only
+    # A reset waits for the least time only. Another thread sets it, so write only to clear it.
+    if bay.reset_requested and (is_demanded or not is_on):
+        bay.reset_requested = False
     if is_on != bay.general_trip:
+        if is_on:
+            bay.trip_on_time_ns = core.moment.time_ns
+        else:
+            bay.trip_off_time_ns = core.moment.time_ns
         bay.control_block.changed = True
         bay.general_trip = is_on
         bay.general_trips += is_on

@@ -72,7 +72,7 @@ class BayReading:
     current_a: list[float]
     active_power_w: float
     reactive_power_var: float
-    inputs: dict[str, bool]  # "breaker" (closed) and "block", where configured
+    inputs: dict[str, bool]  # "breaker" (closed), "block" and "reset", where configured
     conditions: dict[str, bool]
     conditions_raised: dict[str, int]
     functions: dict[str, FunctionReading]
@@ -152,7 +152,7 @@ def read_bay(config: Config, state: State, name: str, peak_window_s: float = 15.
     power_va = complex(current.power) * machine_of(settings).rated_mva * 1e6
     is_paired = not (feed.outage or np.isnan(pair.reference_frequency_hz))
     active, raised = _conditions(bay.conditions, "bay")
-    inputs = {"breaker": bay.breaker, "block": bay.block}
+    inputs = {"breaker": bay.breaker, "block": bay.block, "reset": bay.reset}
     return BayReading(
         available=bool(can_trip(bay)) and state.core.mode in (MODE_ON, MODE_TEST),
         general_trip=bool(bay.general_trip),

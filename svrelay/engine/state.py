@@ -187,6 +187,7 @@ class Input(Record):
     st_num: int
     time: int
     frames: int
+    simulated_ignored: int
 
 
 class ControlBlock(Record):
@@ -214,6 +215,8 @@ class Bay(Record):
     general_trips: int
     trip_samples: int  # the stream's count of samples when it came on
     trip_ns: int
+    trip_on_time_ns: int  # the moments at which it last came on and went off
+    trip_off_time_ns: int
     cursor: int  # the next local sample to pair
     local_run: int
     reference_run: int
@@ -222,6 +225,7 @@ class Bay(Record):
     conditions: Conditions
     breaker: Input
     block: Input
+    reset: Input
     control_block: ControlBlock
     alignment: Alignment
     pair: Pair

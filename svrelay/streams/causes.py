@@ -50,6 +50,7 @@ STANDING_ANGLE = _cause("standing_angle", "standing angle contradicts the config
 VT_FAILURE = _cause("vt_failure", "VT failure", "alarm", of="bay")
 BREAKER_STALE = _cause("breaker_input_stale", "breaker input stale or invalid", "alarm", of="bay")
 BLOCK_STALE = _cause("block_input_stale", "block input stale or invalid", "alarm", of="bay")
+RESET_STALE = _cause("reset_input_stale", "reset input stale or invalid", "alarm", of="bay")
 
 NO_COMMON_CLOCK = _cause("no_common_clock", "streams not synchronised to one clock")
 TOO_FAR_APART = _cause("too_far_apart", "streams further apart than max_latency_ms")

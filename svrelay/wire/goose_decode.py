@@ -58,35 +58,44 @@ def read_goose(pdu: GoosePdu, data: Bytes, link: Link) -> bool:
 
 
 @kernel
-def _member(data: Bytes, pdu: GoosePdu, member: int) -> tuple[int, int, int]:
+def _first_part(data: Bytes, pdu: GoosePdu, member: int) -> tuple[int, int, int, int]:
+    """Tag, start and stop of the member, or of the first part of a structure, and its end."""
     tag, start, stop = MALFORMED, pdu.members_start, pdu.members_start
     for _ in range(member + 1):
         tag, start, stop = read_element(data, stop, pdu.members_stop)
-    return tag, start, stop
+    end = stop
+    if tag == _STRUCTURE:
+        tag, start, stop = read_element(data, start, end)
+    return tag, start, stop, end
+
+
+@kernel
+def _is_quality(tag: int, start: int, stop: int) -> bool:
+    return tag == _BIT_STRING and stop - start == 3
 
 
 @kernel
 def read_state(data: Bytes, pdu: GoosePdu, member: int) -> int:
-    """The member's value, or the first one in its structure; BAD_STATE if it is neither kind."""
-    tag, start, stop = _member(data, pdu, member)
-    if tag == _STRUCTURE:
-        tag, start, stop = read_element(data, start, stop)
-    if tag == _BOOLEAN and stop - start == 1:
-        return ON if data[start] else OFF
-    if tag == _BIT_STRING and stop - start == 2:
-        return byte_at(data, start + 1) >> 6
-    return BAD_STATE
+    """The member as a BOOLEAN or a double point; MALFORMED if it is neither.
+
+    In a structure it is the first one before the quality: origin and ctlNum may come earlier.
+    """
+    tag, start, stop, end = _first_part(data, pdu, member)
+    while tag != MALFORMED and not _is_quality(tag, start, stop):
+        if tag == _BOOLEAN and stop - start == 1:
+            return ON if data[start] else OFF
+        if tag == _BIT_STRING and stop - start == 2:
+            return byte_at(data, start + 1) >> 6
+        tag, start, stop = read_element(data, stop, end)
+    return MALFORMED
 
 
 @kernel
 def read_quality(data: Bytes, pdu: GoosePdu, member: int) -> int:
     """The member as a quality, or the first one in its structure; MALFORMED if there is none."""
-    tag, start, stop = _member(data, pdu, member)
-    end = stop
-    if tag == _STRUCTURE:
-        tag, start, stop = read_element(data, start, end)
+    tag, start, stop, end = _first_part(data, pdu, member)
     while tag != MALFORMED:
-        if tag == _BIT_STRING and stop - start == 3:
+        if _is_quality(tag, start, stop):
             return read_unsigned(data, start + 1, stop)
         tag, start, stop = read_element(data, stop, end)
     return MALFORMED
