@@ -8,7 +8,7 @@ from svrelay.engine.events import JsonObject
 _NOT_DETAILS = ("event", "t", "time", "id", "bay", "stream", "function", "condition", "values")
 
 
-def _printable(text: object) -> str:
+def printable(text: object) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
 
 
@@ -29,7 +29,7 @@ def event_line(event: JsonObject) -> str:
     kind = event["event"].replace("_", " ")
     kind = kind.upper() if kind in ("trip", "alarm") else kind
     when = f"{event['t']:9.4f} s" if event.get("t") is not None else " " * 11
-    return _printable(f"{when}  {kind:13} {subject:16} {', '.join(details)}".rstrip())
+    return printable(f"{when}  {kind:13} {subject:16} {', '.join(details)}".rstrip())
 
 
 def _count(number: int, noun: str) -> str:
@@ -58,4 +58,4 @@ def _summary_lines(summary: JsonObject) -> Iterator[str]:
         lines.append(f"  {_count(unreadable, 'frame')} could not be read")
     if summary["events_lost"]:
         lines.append(f"  {_count(summary['events_lost'], 'event')} lost")
-    yield from map(_printable, lines)
+    yield from map(printable, lines)
