@@ -20,8 +20,6 @@ from svrelay.streams.locking import expected_offset_ns, find_rate, hold, lock, s
 from svrelay.streams.ordering import next_in_order, place
 from svrelay.streams.resampling import next_on_grid, push, restart_resampler
 from svrelay.streams.state import copy_sample, sample_time_ns
-from svrelay.streams.timing import whole_seconds
-from svrelay.wire.frames import NS_PER_S
 
 
 @kernel
@@ -44,8 +42,7 @@ def _set_origin(core: Core, feeds: Sequence[Feed], feed: Feed, peer: Feed) -> No
         core.has_origin, core.origin_ns = True, first_ns + to_arrival_clock_ns
     timing.origin_ns = core.origin_ns - to_arrival_clock_ns
     if peer.number != feed.number:
-        seconds_apart = whole_seconds(peer.stream.timing.offset_ns - timing.offset_ns)
-        timing.origin_ns = peer.stream.timing.origin_ns + seconds_apart * NS_PER_S
+        timing.origin_ns = peer.stream.timing.origin_ns
     earlier_ns = max(0, timing.origin_ns - first_ns)
     core.origin_ns -= earlier_ns
     for number in range(len(feeds)):
@@ -55,7 +52,7 @@ def _set_origin(core: Core, feeds: Sequence[Feed], feed: Feed, peer: Feed) -> No
 @kernel
 def _try_lock(core: Core, feeds: Sequence[Feed], feed: Feed) -> None:
     stream = feed.stream
-    rate = find_rate(stream)
+    rate = find_rate(stream, core.flush_requested)
     if rate:
         is_first, peer = stream.rate == 0, _peer_of(feeds, feed)
         lock(stream, rate, expected_offset_ns(stream, rate, peer.stream))
@@ -127,6 +124,7 @@ def deliver(state: State, feed: Feed, has_incoming: bool) -> None:
             place(stream, stream.incoming)
         elif has_incoming:
             hold(stream, stream.incoming)
+        if not stream.locked and held.count and (has_incoming or state.core.flush_requested):
             _try_lock(state.core, state.feeds, feed)
         while stream.locked and next_in_order(stream):
             if stream.restart:

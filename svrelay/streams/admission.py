@@ -14,9 +14,10 @@ _TAKEOVER_NS = 20_000_000  # another publisher is followed once ours has been qu
 
 @inline_kernel
 def passes_filters(subscription: Subscription, link: Link) -> bool:
+    """A cooked capture has no destination, and Linux may have stripped the VLAN tag."""
     return (
         subscription.app_id in (ANY, link.app_id)
-        and subscription.destination in (ANY, link.destination)
+        and (link.destination == 0 or subscription.destination in (ANY, link.destination))
         and subscription.source in (ANY, link.source)
         and (link.vlan == 0 or subscription.vlan in (ANY, link.vlan, link.outer_vlan))
     )

@@ -118,7 +118,7 @@ def _examine_held(stream: Stream) -> None:
 
 
 @kernel
-def find_rate(stream: Stream) -> int:
+def find_rate(stream: Stream, is_last_chance: bool) -> int:
     """The rate to lock at, or 0 to go on holding."""
     held = stream.held
     latest = held.samples[held.count - 1]
@@ -132,7 +132,7 @@ def find_rate(stream: Stream) -> int:
         rate = stream.rate
     elif not rate:
         _examine_held(stream)
-        rate = agreed_rate(stream)
+        rate = agreed_rate(stream, is_last_chance)
     if not rate and latest.arrival_ns - held.since_ns > _PATIENCE_NS:
         raise_condition(stream.conditions, causes.RATE_UNKNOWN, causes.FOR_EVER)
         if stream.outage != causes.TWO_PUBLISHERS:
@@ -156,10 +156,12 @@ def expected_offset_ns(stream: Stream, rate: int, peer: Stream) -> int:
     """
     if not (peer.locked and shares_clock(stream, peer)):
         return 0
-    first, offset_ns = stream.held.samples[0], peer.timing.offset_ns
-    apart_ns = offset_of(first, nearest_index(first, rate, offset_ns), rate) - offset_ns
-    is_near = abs(apart_ns) < 2 * stream.subscription.max_latency_ns
-    return offset_ns if is_near and (stream.rate == 0 or abs(offset_ns) < 0.75 * NS_PER_S) else 0
+    held = stream.held
+    first, latest = held.samples[0], held.samples[held.count - 1]
+    span = (latest.smp_cnt - first.smp_cnt - held.count + rate // 2) % rate - rate // 2 + held.count
+    drift_ns = latest.arrival_ns - first.arrival_ns - sample_time_ns(span, rate)
+    offset_ns = peer.timing.offset_ns - drift_ns  # as it was when the first held sample came
+    return offset_ns if stream.rate == 0 or abs(offset_ns) < 0.75 * NS_PER_S else 0
 
 
 @kernel

@@ -3,7 +3,7 @@
 A wrong rate would read as a wrong frequency and could trip, so no single hint is believed except
 the wrap of smpCnt, which may be a second away. Before that, two of three witnesses must name the
 same listed rate: the pace of arrival, the samples in a cycle (measured, or else smpRate), and the
-rate this stream had before.
+rate this stream had before. Only a file that ends before they do is played on one witness.
 """
 
 from svrelay.compiled.kernel import kernel
@@ -82,11 +82,13 @@ def _by_cycle(stream: Stream) -> int:
 
 
 @kernel
-def agreed_rate(stream: Stream) -> int:
+def agreed_rate(stream: Stream, is_last_chance: bool) -> int:
     """The rate, or 0 while the witnesses do not agree."""
     if stream.held.wrap_rate:
         return stream.held.wrap_rate
     pace, cycle = _by_pace(stream.held), _by_cycle(stream)
     if pace and pace in (cycle, stream.rate):
         return pace
+    if is_last_chance:
+        return pace or cycle
     return cycle if cycle == stream.rate and not pace else 0

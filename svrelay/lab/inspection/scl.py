@@ -56,7 +56,10 @@ def _point(stream: SvControl, is_id_shared: bool) -> Point:
         notes.append("The file names no three voltages: 9-2LE order is assumed.")
     elif positions != LE_CHANNELS.given:
         settings["channels"] = {name: positions[name] for name in CHANNELS if name in positions}
-    for key, channel, usual in (("voltage", "va", VOLTS_PER_COUNT), ("current", "ia", AMPERES_PER_COUNT)):
+    for key, channel, usual in (
+        ("voltage", "va", VOLTS_PER_COUNT),
+        ("current", "ia", AMPERES_PER_COUNT),
+    ):
         scale = stream.channels[positions[channel]].scale if channel in positions else None
         if scale and 0 < scale / usual <= 1e6 and abs(scale / usual - 1) > 1e-6:
             settings[f"{key}_scale"] = float(f"{scale / usual:.6g}")

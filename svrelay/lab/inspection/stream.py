@@ -66,7 +66,9 @@ def _guess_channels(counts: Floats, rate: int, channels: int) -> dict[str, int]:
         return {name: int(place) for name, place in LE_CHANNELS.given.items()}
     frequency_hz = frequency_of(counts, rate)
     starts = range(counts.shape[1] - 2)
-    balanced = [k for k in starts if frequency_hz and phase_order(counts[:, k : k + 3], rate, frequency_hz)]
+    balanced = [
+        k for k in starts if frequency_hz and phase_order(counts[:, k : k + 3], rate, frequency_hz)
+    ]
     first = 0 if channels < 6 else channels - 3 - (channels % 4 == 0)
     if balanced and (channels < 6 or balanced[-1] >= 3):
         first = balanced[-1]
@@ -104,7 +106,7 @@ class StreamSurvey:
     def _keep_opening(self, batch: FrameBatch, rows: Any) -> None:
         width = CHANNEL_BYTES * min(self._channels, _MOST_CHANNELS)
         words = batch.data[rows["data_start"][:, np.newaxis] + np.arange(width)].view(">i4")
-        values = np.where(words[:, 1::2] & 3, np.nan, words[:, ::2]).astype(np.float32)
+        values = np.where(words[:, 1::2] & 3, np.nan, words[:, ::2])
         if len(rows):
             self._opening.append((rows["counter"].copy(), batch.time_ns[rows["frame"]], values))
 
@@ -135,7 +137,9 @@ class StreamSurvey:
         channels = _guess_channels(counts, rate, self._channels)
         signals = counts[:, list(channels.values())]
         volts = signals[:, :3] * VOLTS_PER_COUNT
-        measured = measure(volts, signals[:, 3:] * AMPERES_PER_COUNT if "ia" in channels else None, rate)
+        measured = measure(
+            volts, signals[:, 3:] * AMPERES_PER_COUNT if "ia" in channels else None, rate
+        )
         settings, notes = {"sv_id": self.identity["id"]}, []
         if self._channels != _LE_CHANNEL_COUNT:
             settings["channels"] = channels

@@ -81,7 +81,9 @@ def _vector_group(point: Point, grid: Point) -> int | None:
         return None
     starts_s = [p.first_sample % p.rate / p.rate for p in (point, grid)]
     later_s = starts_s[(starts_s[1] - starts_s[0]) % 1 < 0.5]
-    lag_rad = _angle_rad(grid, frequency_hz, later_s + 0.01) - _angle_rad(point, frequency_hz, later_s + 0.01)
+    lag_rad = _angle_rad(grid, frequency_hz, later_s + 0.01) - _angle_rad(
+        point, frequency_hz, later_s + 0.01
+    )
     return None if math.isnan(lag_rad) else round(math.degrees(lag_rad) / 30) % 12
 
 

@@ -40,7 +40,9 @@ class _GooseSurvey:
 
     def add(self, _batch: FrameBatch, rows: Any) -> None:
         self.facts["frames"] += len(rows)
-        self.facts["state_changes"] += int(np.count_nonzero(np.diff(np.r_[self._st_num, rows["counter"]])))
+        self.facts["state_changes"] += int(
+            np.count_nonzero(np.diff(np.r_[self._st_num, rows["counter"]]))
+        )
         self._st_num = int(rows["counter"][-1])
 
 
@@ -74,7 +76,9 @@ def survey_frames(batches: Iterable[FrameBatch]) -> Survey:
             first = rows[group[0]]
             known: Any = goose if first.is_goose else streams
             if first.publisher not in known and len(known) < _MOST_PUBLISHERS:
-                known[first.publisher] = (_GooseSurvey if first.is_goose else StreamSurvey)(batch, first)
+                known[first.publisher] = (_GooseSurvey if first.is_goose else StreamSurvey)(
+                    batch, first
+                )
             if first.publisher in known:
                 known[first.publisher].add(batch, rows[group])
             else:
@@ -146,6 +150,8 @@ def survey_record(recording: Recording, warn: Callable[[str], None]) -> Survey:
         "duration_s": recording.duration_s,
         "channels": [channel.name for channel in recording.analog],
         "digital_channels": [channel.name for channel in recording.digital],
-        "groups": [{"name": p.name, **p.settings, **dataclasses.asdict(p.measured)} for p in points],
+        "groups": [
+            {"name": p.name, **p.settings, **dataclasses.asdict(p.measured)} for p in points
+        ],
     }
     return Survey(facts, [point for point in points if "va" in point.settings["channels"]])

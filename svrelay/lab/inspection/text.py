@@ -41,7 +41,9 @@ def _stream(stream: JsonObject) -> Iterator[str]:
     yield f"SV {stream['sv_id']}"
     yield addresses(stream)
     rate = f"{stream['sample_rate']} samples/s" if stream["sample_rate"] else "rate unknown"
-    yield row("format", rate, f"{stream['asdus_per_frame']} a frame", f"{stream['channels']} channels")
+    yield row(
+        "format", rate, f"{stream['asdus_per_frame']} a frame", f"{stream['channels']} channels"
+    )
     counts = {key: stream.get(key) for key in ("duplicates", "reordered", "bad_quality")}
     counts |= stream.get("faults", {})
     troubles = (f"{key.replace('_', ' ')}: {count}" for key, count in counts.items() if count)
@@ -57,7 +59,10 @@ def _stream(stream: JsonObject) -> Iterator[str]:
 
 
 def capture_lines(facts: JsonObject) -> Iterator[str]:
-    yield f"{facts['frames']} frames in {facts['duration_s']:.3f} s" + f" from {facts['start']}" * bool(facts["frames"])
+    yield (
+        f"{facts['frames']} frames in {facts['duration_s']:.3f} s"
+        + f" from {facts['start']}" * bool(facts["frames"])
+    )
     for key in ("other_frames", "malformed_frames", "unlisted_messages"):
         if facts[key]:
             yield f"  {facts[key]} {key.replace('_', ' ')}"

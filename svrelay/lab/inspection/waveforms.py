@@ -36,7 +36,7 @@ class Measured:
 
 
 def _cycle_means(signals: np.ndarray, period: float) -> np.ndarray:
-    """Means over one period, whole samples or not, from each sample on. NaN where one is missing."""
+    """Means over one period, whole samples or not, from each sample on; NaN over a hole."""
     whole = int(period)
     totals = np.cumsum(np.pad(np.nan_to_num(signals), ((1, 0), (0, 0))), axis=0)
     holes = np.cumsum(np.pad(np.isnan(signals), ((1, 0), (0, 0))), axis=0)
@@ -83,7 +83,7 @@ def frequency_of(signals: Floats, rate: float) -> float | None:
         frequency_hz += (turn_rad or 0) / (2 * np.pi) * rate / lag
         frequency_hz = min(max(frequency_hz, _LOWEST_HZ), _HIGHEST_HZ)
     rms = _rms(strongest, rate / frequency_hz)[0]
-    is_alive = rms and (_median(abs(phasor)) or 0) > _FUNDAMENTAL_SHARE * rms
+    is_alive = rms and (_median(np.abs(phasor)) or 0) > _FUNDAMENTAL_SHARE * rms
     return frequency_hz if is_alive and turn_rad is not None else None
 
 
@@ -107,6 +107,10 @@ def measure(volts: Floats | None, amperes: Floats | None, rate: float) -> Measur
         return None if signals is None else _rms(signals, period)
 
     def order(signals: Floats | None) -> Order | None:
-        return phase_order(signals, rate, frequency_hz) if signals is not None and frequency_hz else None
+        return (
+            phase_order(signals, rate, frequency_hz)
+            if signals is not None and frequency_hz
+            else None
+        )
 
     return Measured(frequency_hz, rms(volts), rms(amperes), order(volts), order(amperes))
