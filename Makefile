@@ -1,0 +1,49 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: demo test lint bench fuzz docs clean
+
+demo: $(VENV)/.product
+	$(BIN)/svrelay demo
+
+# The first step compiles once, so that parallel tests do not each do it. Live tests run alone.
+test: lint
+	$(BIN)/python -m tests.support.warm_up
+	$(BIN)/pytest -q -n auto -m "not live"
+	$(BIN)/pytest -q -m live
+
+lint: $(VENV)/.tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.tools
+	$(BIN)/python -m benchmarks $(BENCH)
+
+fuzz: $(VENV)/.tools
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m tests.fuzz
+
+docs: $(VENV)/.product
+	$(BIN)/python -m svrelay.config.reference > docs/settings.md
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info svrelay-demo
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
+		|| { echo "svrelay needs Python 3.11 or later; try: make PYTHON=python3.11"; exit 1; }
+	@$(PYTHON) -m venv $(VENV) \
+		|| { rm -rf $(VENV); echo "On Debian or Ubuntu: apt install python3-venv"; exit 1; }
+
+$(VENV)/.product: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing svrelay into $(VENV)"
+	$(INSTALL) -e .
+	@touch $@
+
+$(VENV)/.tools: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing svrelay and its test tools into $(VENV)"
+	$(INSTALL) -e ".[test]"
+	@touch $@ $(VENV)/.product
