@@ -30,6 +30,10 @@ def command(
     report_path: Annotated[
         Path | None, typer.Option("--report", help="Write what happened to this HTML page.")
     ] = None,
+    records_directory: Annotated[
+        Path | None,
+        typer.Option("--records", metavar="DIR", help="Write a COMTRADE record of each trip here."),
+    ] = None,
 ) -> None:
     """Run the relay on a capture or a record, as fast as it can."""
     from svrelay.config.doubts import doubts
@@ -57,17 +61,25 @@ def command(
         note = report.warn if report else warn
         for doubt in doubts(config):
             note(f"{config_path}: {doubt}")
+        history_s = STRETCH_HISTORY_S if report else 0.0
+        if records_directory:
+            from svrelay.lab.replay_records import ReplayRecords, records_history_s
+
+            history_s = records_history_s(config, note)
         replay = Replay(
             file,
             config,
             warn=note,
             config_name=str(config_path),
-            history_s=STRETCH_HISTORY_S if report else 0.0,
+            history_s=history_s,
             send=stack.enter_context(CaptureWriter(goose_out)).write if goose_out else None,
             progress=stack.enter_context(progress_bar(file.name)),
         )
+        records = ReplayRecords(replay.engine, records_directory) if records_directory else None
         for events in report.follow(replay) if report else replay.stretches():
             for event in events:
                 print(line_of(event))
+            for path in records.take(events) if records else ():
+                print(f"Wrote {path}", file=sys.stderr)
     if report_path and not as_json:
         print(f"Wrote {report_path}", file=sys.stderr)

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from svrelay.config.base import Address, SettingError, Settings, setting
 
@@ -40,6 +40,13 @@ class MqttSettings(Settings):
         1.0, "Time between measurement messages; 0 sends none", unit="s", ge=0, le=3600
     )
     queue_events: int = setting(10_000, "Events kept while the broker is away", ge=10, le=1_000_000)
+
+    @field_validator("measurements_every_s")
+    @classmethod
+    def _check_period(cls, period_s: float) -> float:
+        if 0 < period_s < 0.1:
+            raise ValueError("is too often; give at least 0.1 s, or 0 for none")
+        return period_s
 
     @model_validator(mode="before")
     @classmethod

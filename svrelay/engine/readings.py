@@ -6,9 +6,11 @@ at present is NaN.
 
 import math
 from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 
+from svrelay.compiled.records import R
 from svrelay.config.relay import Config
 from svrelay.engine.build import machine_of, rated_amperes
 from svrelay.engine.elements import status_of
@@ -78,6 +80,26 @@ class BayReading:
     functions: dict[str, FunctionReading]
 
 
+class _Fields:
+    """Reads a record's fields by name, several times faster than numpy's own attributes."""
+
+    __slots__ = ("_record",)
+
+    def __init__(self, record: Any) -> None:
+        self._record = record
+
+    def __getattribute__(self, name: str) -> Any:
+        value = np.void.__getitem__(object.__getattribute__(self, "_record"), name)
+        if isinstance(value, np.void):
+            return _Fields(value)
+        is_records = isinstance(value, np.ndarray) and value.dtype.names
+        return [_Fields(record) for record in value] if is_records else value
+
+
+def _quick(record: R) -> R:
+    return cast(R, _Fields(record))
+
+
 def _conditions(conditions: Conditions, of: str) -> tuple[dict[str, bool], dict[str, int]]:
     active, raised = int(conditions.reported), conditions.raised.tolist()
     numbers = {cause.key: number for number, cause in enumerate(CAUSES) if cause.of == of}
@@ -93,6 +115,7 @@ def _blank(cause: int) -> float:
 
 
 def read_stream(feed: Feed) -> StreamReading:
+    feed = _quick(feed)
     stream, counters = feed.stream, feed.stream.counters
     active, raised = _conditions(stream.conditions, "stream")
     return StreamReading(
@@ -144,8 +167,8 @@ def _read_functions(
 
 def read_bay(config: Config, state: State, name: str, peak_window_s: float = 15.0) -> BayReading:
     """`peak_index` covers at least the last `peak_window_s`, up to 25 s."""
-    settings, bay = config.bays[name], state.bays[list(config.bays).index(name)]
-    feed, pair, current = state.feeds[bay.stream], bay.pair, bay.current
+    settings, bay = config.bays[name], _quick(state.bays[list(config.bays).index(name)])
+    feed, pair, current = _quick(state.feeds[bay.stream]), bay.pair, bay.current
     voltage_blank = _blank(feed.outage or feed.voltage.cause)
     current_blank = _blank(feed.outage or current.cause)
     phase_volts = 1000 * config.streams[settings.stream].nominal_kv / math.sqrt(3)

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import functools
+import resource
 import socket
 import subprocess
 import time
@@ -100,3 +101,25 @@ def running(*command, **options):
             yield process
         finally:
             process.kill()
+
+
+def stretches(engine, frames):
+    """The events of each tenth of a second."""
+    tenth = frames.time_ns // 100_000_000
+    for number in np.unique(tenth):
+        yield engine.feed(frames.take(tenth == number))
+
+
+def trips_of(events):
+    return [(e["bay"], e["function"], e["time"]) for e in events if e["event"] == "trip"]
+
+
+@contextlib.contextmanager
+def file_size_limit(size_bytes):
+    """Writes fail part way, as on a full disk. Python ignores SIGXFSZ."""
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size_bytes, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)

@@ -99,7 +99,7 @@ BAY = _group(
     ("current_amperes", "Primary rms current", _by_phase("current_a"), "phase"),
     ("active_power_watts", "Active power out of the machine", "active_power_w"),
     ("reactive_power_vars", "Reactive power out of the machine", "reactive_power_var"),
-    ("input", "GOOSE inputs, where configured: breaker closed, block on", "inputs", "input"),
+    ("input", "GOOSE inputs, where configured: breaker closed, others on", "inputs", "input"),
     *_CONDITIONS,
 )
 
@@ -148,7 +148,8 @@ JOURNAL = _group(
 RECORDER = _group(
     "records_", (),
     ("written_total", "Disturbance records written", "written"),
-    ("errors_total", "Records that could not be written in full", "trouble.count"),
+    ("errors_total", "Writes of a record that failed", "trouble.count"),
+    ("dropped_total", "Records given up, as too many waited or it was too late", "dropped"),
     ("deleted_total", "Records deleted to stay within the quota", "store.deleted"),
     ("pending", "Records that are not yet written", "pending"),
     ("stored_bytes", "Size of the records kept", "store.size_bytes"),

@@ -1,0 +1,1 @@
+"""Events, status and measurements to an MQTT broker. See docs/mqtt.md."""

@@ -1,0 +1,1 @@
+"""The event journal and the disturbance recorder. See docs/records.md."""
