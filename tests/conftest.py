@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+pytest_plugins = ["tests.support.network"]
 
 # Seeded, so that a failure repeats; no deadline, because a first example may compile.
 settings.register_profile(
