@@ -42,14 +42,14 @@ def command(
     elif scenario is None:
         raise InputError("name a scenario: `svrelay simulate island -o island.pcap`, or --list")
     elif not show:
-        _simulate(scenario, dict(map(_change, changes or [])), output, config_out, as_json)
+        _simulate(scenario, dict(map(parse_change, changes or [])), output, config_out, as_json)
     elif output or config_out or changes or as_json:
         raise InputError(f"--show takes no other option: `svrelay simulate {scenario} --show`")
     else:
         _show(scenario)
 
 
-def _change(text: str) -> tuple[str, Any]:
+def parse_change(text: str) -> tuple[str, Any]:
     key, equals, value = map(str.strip, text.partition("="))
     if not equals or not key:
         raise InputError(f"--set {text}: write KEY=VALUE, as in duration_s=3")

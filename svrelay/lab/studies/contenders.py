@@ -1,0 +1,61 @@
+"""The functions that a study sets side by side, each under a label such as `osi_published`."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple, get_args
+
+from svrelay.config.functions import FunctionSettings, function_tables
+from svrelay.config.reading import validate
+
+Duty = Literal["island", "slip", "field_loss", "backup"]
+
+FUNCTION_TABLES = function_tables()
+_OWN_CONTENDERS: dict[Duty, tuple[str, ...]] = {
+    "island": ("dzf", "idi", "vector_shift", "rocof"),
+    "slip": ("osi", "impedance_slip"),
+    "field_loss": ("loei", "ledi", "admittance", "mho"),
+}
+_WINDOWS = ("undervoltage", "overvoltage", "underfrequency", "overfrequency")
+
+
+class Contender(NamedTuple):
+    """It trips when the first of its functions operates, even one whose action is an alarm."""
+
+    label: str
+    duty: Duty
+    tables: Mapping[str, Mapping[str, Any]]  # settings, by function
+    knows_transformer: bool = True
+
+    def checked(self) -> list[FunctionSettings]:
+        tables = self.tables.items()
+        return [validate(FUNCTION_TABLES[n], dict(table), f"--set {n}") for n, table in tables]
+
+
+def _forms(name: str, duty: Duty, settings: Mapping[str, Any]) -> list[Contender]:
+    """A function as the user set it, then each other variant or scheme at its own defaults."""
+    forms = [Contender(name, duty, {name: settings})]
+    for key, field in FUNCTION_TABLES[name].model_fields.items():
+        if key in ("variant", "scheme"):
+            others = [form for form in get_args(field.annotation) if form != field.default]
+            forms += [Contender(f"{name}_{form}", duty, {name: {key: form}}) for form in others]
+    return forms
+
+
+def contenders(settings: Mapping[str, Mapping[str, Any]], *duties: Duty) -> list[Contender]:
+    """Every registered function is among them: one that has no other duty counts as backup."""
+    tables = {name: settings.get(name, {}) for name in FUNCTION_TABLES}
+    found = [
+        form
+        for duty, names in _OWN_CONTENDERS.items()
+        for name in names
+        if name in tables
+        for form in _forms(name, duty, tables[name])
+    ]
+    found.append(Contender("osi_no_transformer", "slip", {"osi": tables["osi"]}, False))
+    found.append(Contender("dzf_or_idi", "island", {name: tables[name] for name in ("dzf", "idi")}))
+    if windows := {name: tables[name] for name in _WINDOWS if name in tables}:
+        found.append(Contender("windows", "island", windows))
+    placed = {name for contender in found for name in contender.tables}
+    found += [Contender(n, "backup", {n: table}) for n, table in tables.items() if n not in placed]
+    for contender in found:
+        contender.checked()
+    return [contender for duty in duties for contender in found if contender.duty == duty]
