@@ -1,0 +1,101 @@
+"""`svrelay study` as a user runs it."""
+
+import csv
+
+import pytest
+import typer
+from typer.testing import CliRunner
+
+from svrelay.cli.study import command
+from svrelay.errors import InputError
+from tests.support.command import json_lines, svrelay
+
+app = typer.Typer()
+app.command()(command)
+
+
+def study(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
+def test_json_is_one_object_a_case_and_the_same_on_any_number_of_cores():
+    arguments = ("loss-of-field", "--cases", "1-4,swing-2", "--json")
+    rows = json_lines(svrelay("study", *arguments, "--jobs", 2).stdout)
+    assert [row["case"] for row in rows] == [1, 2, 3, 4, "swing-2"]
+    assert all({"loei_start_s", "slip_s"} <= set(row) for row in rows)
+    assert rows == json_lines(study(*arguments, "--jobs", 1).stdout)
+
+
+@pytest.mark.parametrize(
+    ("name", "cases", "heading"),
+    [
+        ("loss-of-field", "1,swing-1", "zone entry"),
+        ("out-of-step", "22", "critical"),
+        ("islanding", "sg1-open-1-2,sg1-fault-abc", "published IDI"),
+        ("ndz", "feeder-p+5-q+0,feeder-load-0.550", "chance of a blind island"),
+        ("ndz", "feeder-load-0.550", "chance of a blind island"),
+        ("cct", "hydro-100", "equal area"),
+        ("scorecard", "1-2", "false trips"),
+    ],
+)
+def test_each_study_gives_tables_a_csv_file_and_a_plot(tmp_path, name, cases, heading):
+    table, plot = tmp_path / "cases.csv", tmp_path / "plot.svg"
+    assert heading in study(name, "--cases", cases, "--csv", table, "--plot", plot).stdout
+    assert len(list(csv.DictReader(table.open()))) == (
+        2 if name == "scorecard" else cases.count(",") + 1
+    )
+    assert "<text" in plot.read_text()
+
+
+def test_own_machine_data_and_settings_are_used(tmp_path):
+    own = tmp_path / "=own [red].toml"
+    own.write_text('system = "turbo"\n[machines.G1]\ntd_transient_s = 1.782\n')
+    arguments = ("--system", own, "--cases", "field-0", "--set", "loei.delay_s=1")
+    (row,) = json_lines(
+        study("loss-of-field", *arguments, "--json", "--csv", tmp_path / "a").stdout
+    )
+    assert row["loei_start_s"] == pytest.approx(2 * 1.206, rel=0.15)  # twice the time constant
+    assert row["loei_trip_s"] - row["loei_start_s"] == pytest.approx(1, abs=0.002)
+    assert next(csv.DictReader((tmp_path / "a").open()))["system"] == "'=own [red]"
+    assert "=own [red]-100" in study("cct", "--system", own, "--quick").stdout
+
+
+def test_a_saved_case_can_be_simulated_again(tmp_path):
+    arguments = ("--cases", "22", "--json", "--scenarios-out", tmp_path)
+    (row,) = json_lines(study("out-of-step", *arguments).stdout)
+    events = json_lines(svrelay("simulate", tmp_path / "case-22.toml", "--json").stdout)
+    (slip_s,) = [event["t"] for event in events if event["event"] == "slipped"]
+    assert slip_s == pytest.approx(1 + row["fault_s"] + row["slip_s"], abs=0.001)
+
+
+def test_a_case_with_no_load_flow_is_named_and_the_rest_still_run():
+    arguments = ("--set", "grids.grid.short_circuit_mva=150", "--cases", "1,23", "--json")
+    done = study("loss-of-field", *arguments)
+    assert [row["case"] for row in json_lines(done.stdout)] == [23]
+    assert "case 1 is left out" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("", "name a study"),
+        ("ilsanding", 'did you mean "islanding"'),
+        ("cct --seed 1", "--seed is for scorecard"),
+        ("cct --cases 99", "matches no case"),
+        ("cct --system nowhere.toml", "no such file"),
+        ("cct --source G1", "add --system"),
+        ("cct --system feeder --source SG3", 'did you mean "SG'),
+        ("cct --system feeder-inverter", "is an inverter"),
+        ("cct --set osi.delay=1", 'did you mean "delay_s"'),
+        ("cct --plot plot.jpg", ".svg"),
+        ("cct --csv nowhere/cases.csv", "cannot be written"),
+        ("cct --csv a.svg --plot a.svg", "choose another name"),
+        ("ndz --system turbo", "no single breaker"),
+        ("ndz --system feeder --breaker 3-4", "in no island"),
+        ("loss-of-field --system turbo --set machines.G1.model=classical", "has no field"),
+    ],
+)
+def test_bad_input_names_its_cure(arguments, words):
+    with pytest.raises(InputError) as refusal:
+        study(*arguments.split())
+    assert words in str(refusal.value)
