@@ -1,0 +1,67 @@
+"""Decides on clients' commands and carries them out. Each one, refused or not, is an event."""
+
+from typing import Any
+
+from svrelay.config.mms import MmsSettings
+from svrelay.engine.engine import Engine
+from svrelay.engine.events import JsonObject
+from svrelay.engine.readings import read_mode
+from svrelay.engine.state import MODES
+from svrelay.model.classes import BEHAVIOUR, ORIGIN_CATEGORY
+from svrelay.model.ied import Ied
+from svrelay.service.mms.messages import ACCEPTED
+from svrelay.service.trip_reset import reset_trip
+
+# AddCause, which tells a client why not.
+_NOT_SUPPORTED, _BLOCKED_BY_MODE, _BLOCKED_BY_PROCESS, _NO_ACCESS_AUTHORITY = 1, 8, 9, 20
+
+_CONTROLS = {"LLN0.Mod": "mode", "LPHD1.Sim": "simulation", "LLN0.LEDRs": "trip_reset"}
+_MODES = dict(enumerate(MODES, BEHAVIOUR.first))
+
+
+def _identity(octets: bytes) -> str:
+    """Clients send a name, or else bytes such as their address."""
+    text = octets.decode("latin-1")
+    return text if text.isascii() and text.isprintable() else f"0x{octets.hex()}"
+
+
+class Controls:
+    def __init__(self, engine: Engine, ied: Ied, settings: MmsSettings) -> None:
+        self._engine, self._are_on = engine, settings.controls
+        self._bays = {device.name: device.bay for device in ied.devices}
+
+    def operate(self, command: dict[str, Any]) -> tuple[int, JsonObject]:
+        """The answer for the client, and the event."""
+        device, path = str(command["control"]).split("/")
+        control, bay, value = _CONTROLS[path], self._bays[device], int(command["value"])
+        event: JsonObject = {"event": "control", "control": control}
+        if control == "trip_reset":
+            event["bay"] = bay
+        else:
+            event["value"] = _MODES.get(value, value) if control == "mode" else bool(value)
+        category = int(command["category"])
+        event |= {
+            "origin": "mms",
+            "client": str(command["client"]),
+            "category": dict(enumerate(ORIGIN_CATEGORY.literals)).get(category, str(category)),
+            "identity": _identity(bytes.fromhex(command["identity"])),
+        }
+        answer, reason = self._try(control, bay, value, bool(command["test"]))
+        return answer, event | {"accepted": not reason} | ({"reason": reason} if reason else {})
+
+    def _try(self, control: str, bay: str, value: int, is_test: bool) -> tuple[int, str]:
+        if not self._are_on:
+            return _NO_ACCESS_AUTHORITY, "controls are off; set controls = true under [mms]"
+        if is_test and not read_mode(self._engine.state).startswith("test"):
+            return _BLOCKED_BY_MODE, "a test command outside test mode"
+        if control == "mode" and value not in _MODES:
+            return _NOT_SUPPORTED, f"a mode is {min(_MODES)} to {max(_MODES)}"
+        if control == "mode":
+            self._engine.request_mode(_MODES[value])
+        elif control == "simulation":
+            self._engine.request_simulation(bool(value))
+        elif not value:
+            return _NOT_SUPPORTED, "a reset is operated with true"
+        elif reason := reset_trip(self._engine, bay):
+            return _BLOCKED_BY_PROCESS, reason
+        return ACCEPTED, ""

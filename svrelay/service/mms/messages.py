@@ -1,0 +1,33 @@
+"""What passes between the service and the server process, over two socket pairs.
+
+On the first go a `Setup`, then lists of `Changes`; the server answers each with one byte. On the
+second the server sends a line of JSON for each command or refused client, and waits for one byte:
+ACCEPTED or an AddCause. Only the service sends pickles, since the server faces the network.
+"""
+
+import pickle
+from typing import NamedTuple
+
+from svrelay.model.ied import Ied
+
+# By reference, as in "SVR1g1/PTRC1.Tr.general". An enumerated value is its literal, a quality is
+# libiec61850's bit mask, and a time is the eight bytes of a UtcTime.
+Value = bool | int | float | str | bytes
+Changes = dict[str, Value]
+
+LENGTH_BYTES = 4
+DONE = b"."
+ACCEPTED = 0xFF
+
+
+class Setup(NamedTuple):
+    ied: Ied
+    host: str
+    port: int
+    clients: list[str]
+    values: Changes
+
+
+def framed(message: Setup | list[Changes]) -> bytes:
+    content = pickle.dumps(message)
+    return len(content).to_bytes(LENGTH_BYTES) + content

@@ -1,0 +1,181 @@
+"""The MMS server as an output of the service: feeds the server process, and starts it anew.
+
+Changes wait here until the server confirms them, so those made while it was stuck or away still
+reach its successor's buffered reports.
+"""
+
+import asyncio
+import errno
+import importlib.util
+import socket
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from svrelay.config.base import split_address
+from svrelay.config.mms import MmsSettings
+from svrelay.engine.engine import Engine
+from svrelay.engine.events import JsonObject
+from svrelay.errors import InputError, RelayError
+from svrelay.model.derive import derive_model
+from svrelay.service.mms.controls import Controls
+from svrelay.service.mms.messages import ACCEPTED, Changes, Setup
+from svrelay.service.mms.mirror import Mirror
+from svrelay.service.mms.process import ServerLost, ServerProcess
+
+_TICK_S = 0.05
+_HEARTBEAT_S = 0.5
+_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.25, 30.0
+_WAITING_CHANGES = 20_000
+_CHANGES_AT_ONCE = 200
+_COMMAND_GAP_S = 0.02  # every command is journalled, so their rate is bounded
+_STRANGERS_NAMED, _STRANGER_SILENCE_S = 16, 60.0
+_FAREWELL_S = 1.0
+_DOWN = "mms_server_down"
+
+
+def _check_address(listen: str) -> None:
+    """The library does not say why it cannot listen, so find that out here."""
+    try:
+        socket.create_server(split_address(listen)).close()
+    except OSError as error:
+        cure = {
+            errno.EADDRINUSE: "the port is in use; choose another",
+            errno.EACCES: "a port below 1024 needs CAP_NET_BIND_SERVICE; grant it or use 10102",
+            errno.EADDRNOTAVAIL: "this host does not have that address; give one that it has",
+        }.get(error.errno or 0, str(error))
+        raise InputError(f"mms.listen: {listen}: {cure}") from None
+
+
+class MmsOutput:
+    def __init__(
+        self,
+        engine: Engine,
+        settings: MmsSettings,
+        raise_event: Callable[[JsonObject], None],
+        wake_engine: Callable[[], None],
+    ) -> None:
+        self._settings, self._raise_event, self._wake_engine = settings, raise_event, wake_engine
+        self._ied = derive_model(engine.config)
+        self._mirror = Mirror(engine, self._ied)
+        self._controls = Controls(engine, self._ied, settings)
+        self._confirmed = dict(self._mirror.values)
+        self._waiting: deque[Changes] = deque()
+        self._sending: list[Changes] = []
+        self._has_news = asyncio.Event()
+        self._strangers: dict[str, float] = {}
+        self._tasks: list[asyncio.Task[None]] = []
+        self.server: ServerProcess | None = None  # while it serves
+
+    async def start(self) -> None:
+        """Returns once clients can connect."""
+        if not importlib.util.find_spec("pyiec61850"):
+            raise InputError("[mms] needs libiec61850: pip install pyiec61850-ng")
+        _check_address(self._settings.listen)
+        is_serving: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        work = self._supervise(is_serving), self._follow_states(), self._follow_measurements()
+        self._tasks = [asyncio.create_task(each) for each in work]
+        await is_serving
+
+    def take(self, events: list[JsonObject]) -> None:
+        self._queue(self._mirror.take(events))
+
+    async def stop(self) -> None:
+        """Clients get the last changes, which make every function invalid, if that is quick."""
+        self.take([])
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_FAREWELL_S):
+                while self.server and (self._waiting or self._sending):
+                    await asyncio.sleep(_TICK_S)
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    def _queue(self, changes: list[Changes]) -> None:
+        self._waiting += changes
+        while len(self._waiting) > _WAITING_CHANGES:  # the oldest are merged: the state stays right
+            oldest = self._waiting.popleft()
+            oldest |= self._waiting.popleft()
+            self._waiting.appendleft(oldest)
+        if changes:
+            self._has_news.set()
+
+    async def _follow_states(self) -> None:
+        while True:
+            await asyncio.sleep(_TICK_S)
+            self.take([])
+
+    async def _follow_measurements(self) -> None:
+        """One bay at a time, so that other outputs get their turn between them."""
+        while True:
+            for device in self._ied.devices:
+                await asyncio.sleep(self._settings.update_s / len(self._ied.devices))
+                if self.server:
+                    self._queue(self._mirror.measure(device.bay))
+
+    async def _supervise(self, is_serving: "asyncio.Future[None]") -> None:
+        retry_s = _FIRST_RETRY_S
+        while True:
+            started_s = time.monotonic()
+            try:
+                await self._serve(is_serving)
+            except (ServerLost, OSError) as error:
+                if not is_serving.done():
+                    return is_serving.set_exception(RelayError(f"the MMS server failed: {error}"))
+                if self.server:
+                    reason = f"the MMS server {error}; starting it again"
+                    self._raise_event({"event": "warning", "condition": _DOWN, "reason": reason})
+            self.server = None
+            has_lasted = time.monotonic() - started_s > _LONGEST_RETRY_S
+            retry_s = _FIRST_RETRY_S if has_lasted else min(2 * retry_s, _LONGEST_RETRY_S)
+            await asyncio.sleep(retry_s)
+
+    async def _serve(self, is_serving: "asyncio.Future[None]") -> None:
+        host, port = split_address(self._settings.listen)
+        async with ServerProcess(self._answer) as server:
+            await server.send(Setup(self._ied, host, port, self._settings.clients, self._confirmed))
+            self.server = server
+            if is_serving.done():
+                reason = "the MMS server serves again"
+                self._raise_event({"event": "cleared", "condition": _DOWN, "reason": reason})
+            else:
+                is_serving.set_result(None)
+            while True:
+                await self._send_changes(server)
+
+    async def _send_changes(self, server: ServerProcess) -> None:
+        """With none to send, an empty list asks whether the server still answers."""
+        self._has_news.clear()
+        if not (self._waiting or self._sending):
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_HEARTBEAT_S):
+                    await self._has_news.wait()
+        while self._waiting and len(self._sending) < _CHANGES_AT_ONCE:
+            self._sending.append(self._waiting.popleft())
+        await server.send(self._sending)
+        for changes in self._sending:
+            self._confirmed |= changes
+        self._sending = []
+
+    async def _answer(self, question: dict[str, Any]) -> int:
+        if "control" not in question:
+            self._name_stranger(str(question["client"]))
+            return ACCEPTED
+        answer, event = self._controls.operate(question)
+        self._raise_event(event)
+        self._wake_engine()
+        await asyncio.sleep(_COMMAND_GAP_S)
+        return answer
+
+    def _name_stranger(self, client: str) -> None:
+        """Anyone can knock, so each address is named once a minute, and only so many of them."""
+        now_s = time.monotonic()
+        recent = {
+            a: at_s for a, at_s in self._strangers.items() if now_s - at_s < _STRANGER_SILENCE_S
+        }
+        if client and client not in recent and len(recent) < _STRANGERS_NAMED:
+            self._strangers = recent | {client: now_s}
+            reason = "not among clients under [mms]"
+            self._raise_event({"event": "client_refused", "client": client, "reason": reason})

@@ -1,0 +1,166 @@
+"""The server process. It holds no state of its own and decides nothing but who may connect.
+
+libiec61850 serves each client from a thread, and calls the handlers here from those threads.
+"""
+
+import ctypes
+import json
+import os
+import pickle
+import signal
+import socket
+import sys
+import threading
+from ipaddress import IPv4Address, IPv4Network
+from typing import Any, BinaryIO
+
+from svrelay import __version__
+from svrelay.config.mms import MAX_CONNECTIONS
+from svrelay.model.classes import CONTROL_MODEL
+from svrelay.model.ied import VENDOR
+from svrelay.service.mms import library
+from svrelay.service.mms.library import constant, lib
+from svrelay.service.mms.messages import ACCEPTED, DONE, LENGTH_BYTES, Setup
+from svrelay.service.mms.tree import Tree
+
+_EDITION_2_1 = 2
+_WRITABLE_CONSTRAINTS = ("CF", "DC", "SP", "SV", "SE")
+_PR_SET_PDEATHSIG, _PR_SET_NO_NEW_PRIVS = 1, 38
+_CAPABILITY_VERSION_3 = 0x20080522
+_NICENESS = 5
+
+
+class Server:
+    def __init__(self, setup: Setup, questions: socket.socket) -> None:
+        self._questions, self._asking = questions, threading.Lock()
+        self._clients = [IPv4Network(client) for client in setup.clients]
+        self._tree = Tree(setup.ied)
+        self._controls = list(self._tree.controls)
+        self._handle = lib.IedServer_createWithConfig(self._tree.model, None, _options())
+        # The library keeps only addresses, so the callbacks must be kept alive here.
+        self._on_connection = library.ConnectionHandler(self._admit)
+        self._on_block_access = library.BlockAccessHandler(_allow_block_access)
+        self._on_check = library.CheckHandler(self._check_command)
+        self._on_control = library.ControlHandler(lambda *_: constant("CONTROL_RESULT_OK"))
+        self._install_handlers()
+        self.set(self._tree.constants | setup.values)
+
+    def _install_handlers(self) -> None:
+        handle, vendor = self._handle, VENDOR.encode()
+        lib.IedServer_setServerIdentity(handle, vendor, vendor, __version__.encode())
+        for fc in _WRITABLE_CONSTRAINTS:
+            deny = constant("ACCESS_POLICY_DENY")
+            lib.IedServer_setWriteAccessPolicy(handle, constant(f"IEC61850_FC_{fc}"), deny)
+        lib.IedServer_setConnectionIndicationHandler(handle, self._on_connection, None)
+        lib.IedServer_setControlBlockAccessHandler(handle, self._on_block_access, None)
+        direct = CONTROL_MODEL.number("direct-with-normal-security")
+        for number, control in enumerate(self._tree.controls.values()):
+            lib.IedServer_updateCtlModel(handle, control, direct)
+            lib.IedServer_setPerformCheckHandler(handle, control, self._on_check, number)
+            lib.IedServer_setControlHandler(handle, control, self._on_control, None)
+        lib.IedServer_enableGoosePublishing(handle)  # only shows GoEna; the engine publishes
+
+    def set(self, changes: dict[str, Any]) -> None:
+        self._tree.set(self._handle, changes)
+
+    def start(self, host: str, port: int) -> bool:
+        lib.IedServer_setLocalIpAddress(self._handle, host.encode())
+        lib.IedServer_start(self._handle, port)
+        return bool(lib.IedServer_isRunning(self._handle))
+
+    def _ask(self, **question: object) -> int:
+        with self._asking:
+            try:
+                self._questions.sendall(json.dumps(question).encode() + b"\n")
+                return self._questions.recv(1)[0]
+            except (OSError, IndexError):
+                os._exit(0)  # the relay has gone
+
+    def _admit(self, _server: int, connection: int, is_new: bool, _parameter: int) -> None:
+        if not is_new:
+            return
+        client = _address_of(connection)
+        if not (client and any(IPv4Address(client) in network for network in self._clients)):
+            lib.ClientConnection_abort(connection)
+            self._ask(client=client)
+
+    def _check_command(
+        self, action: int, number: int | None, value: int, test: bool, _interlock: bool
+    ) -> int:
+        """The service carries the command out, so nothing is left for the control handler."""
+        size = ctypes.c_int()
+        identity = lib.ControlAction_getOrIdent(action, ctypes.byref(size))
+        is_boolean = lib.MmsValue_getType(value) == constant("MMS_BOOLEAN")
+        answer = self._ask(
+            client=_address_of(lib.ControlAction_getClientConnection(action)),
+            control=self._controls[number or 0],
+            value=lib.MmsValue_getBoolean(value) if is_boolean else lib.MmsValue_toInt64(value),
+            test=test,
+            category=lib.ControlAction_getOrCat(action),
+            identity=ctypes.string_at(identity, min(size.value, 64)).hex() if identity else "",
+        )
+        if answer == ACCEPTED:
+            return constant("CONTROL_ACCEPTED")
+        lib.ControlAction_setAddCause(action, answer)
+        return constant("CONTROL_OBJECT_ACCESS_DENIED")
+
+
+def _options() -> int:
+    options: int = lib.IedServerConfig_create()
+    lib.IedServerConfig_setEdition(options, _EDITION_2_1)
+    lib.IedServerConfig_setMaxMmsConnections(options, MAX_CONNECTIONS)
+    lib.IedServerConfig_enableFileService(options, False)
+    lib.IedServerConfig_enableLogService(options, False)
+    lib.IedServerConfig_enableDynamicDataSetService(options, False)
+    lib.IedServerConfig_useIntegratedGoosePublisher(options, False)
+    return options
+
+
+def _address_of(connection: int) -> str:
+    """Empty if the client has already gone."""
+    peer: bytes | None = lib.ClientConnection_getPeerAddress(connection)
+    return (peer or b"").decode().rpartition(":")[0]
+
+
+def _allow_block_access(_parameter: int, _connection: int, kind: int, *rest: Any) -> bool:
+    """A client may set up reports. The GOOSE control block follows the config alone."""
+    is_report = kind in (constant("ACSI_CLASS_BRCB"), constant("ACSI_CLASS_URCB"))
+    return is_report or rest[-1] == constant("IEC61850_CB_ACCESS_TYPE_READ")
+
+
+def _confine() -> None:
+    """End with the relay, yield to it, and give up the raw sockets that it needs."""
+    libc = ctypes.CDLL(None)
+    libc.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
+    libc.prctl(_PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0)
+    os.nice(_NICENESS)
+    header, sets = (ctypes.c_uint32 * 2)(_CAPABILITY_VERSION_3, 0), (ctypes.c_uint32 * 6)()
+    libc.capget(header, sets)
+    bind_low_ports = sets[0] & 1 << 10
+    libc.capset(header, (ctypes.c_uint32 * 6)(bind_low_ports, bind_low_ports))
+
+
+def _receive(updates: BinaryIO) -> Any:
+    size = int.from_bytes(updates.read(LENGTH_BYTES))
+    content = updates.read(size)
+    if not size or len(content) < size:
+        os._exit(0)  # the library's own stop would wait for its clients
+    return pickle.loads(content)
+
+
+def main() -> None:
+    _confine()
+    channel, questions = (socket.socket(fileno=int(number)) for number in sys.argv[1:])
+    updates = channel.makefile("rb")
+    setup: Setup = _receive(updates)
+    server = Server(setup, questions)
+    if not server.start(setup.host, setup.port):
+        sys.exit(f"cannot listen on {setup.host}:{setup.port}")
+    while True:
+        channel.sendall(DONE)
+        for changes in _receive(updates):
+            server.set(changes)
+
+
+if __name__ == "__main__":
+    main()
