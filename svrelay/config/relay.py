@@ -18,6 +18,7 @@ from svrelay.config.bays import BaySettings
 from svrelay.config.explain import suggestion
 from svrelay.config.mms import MmsSettings
 from svrelay.config.reading import read_toml, validate
+from svrelay.config.realtime import RealtimeSettings
 from svrelay.config.services import MetricsSettings, MqttSettings, RecordsSettings
 from svrelay.config.streams import StreamSettings
 
@@ -81,6 +82,7 @@ class Config(Settings):
     mqtt: MqttSettings | None = None
     records: RecordsSettings | None = None
     mms: MmsSettings | None = None
+    realtime: RealtimeSettings | None = None
 
     @property
     def ied_name(self) -> str:

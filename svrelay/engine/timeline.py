@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 from svrelay.engine.events import JsonObject
 
-_NOT_DETAILS = ("event", "t", "time", "id", "bay", "stream", "function", "condition", "values")
+_SUBJECTS = ("bay", "stream", "interface", "function")
+_NOT_DETAILS = ("event", "t", "time", "id", "condition", "values", *_SUBJECTS)
 
 
 def printable(text: object) -> str:
@@ -19,7 +20,7 @@ def json_line(event: JsonObject) -> str:
 def event_line(event: JsonObject) -> str:
     if event["event"] == "summary":
         return "\n".join(_summary_lines(event))
-    subject = " ".join(event[key] for key in ("bay", "stream", "function") if key in event)
+    subject = " ".join(event[key] for key in _SUBJECTS if key in event)
     details = [
         str(value) if key == "reason" else f"{key} {value}"
         for key, value in event.items()
@@ -56,6 +57,11 @@ def _summary_lines(summary: JsonObject) -> Iterator[str]:
         lines += [f"  bay {name}: {f} is blocked at the end: {why}" for f, why in blocked.items()]
     if unreadable := summary["frames"]["malformed"] + summary["frames"]["oversized"]:
         lines.append(f"  {_count(unreadable, 'frame')} could not be read")
+    for name, link in summary.get("interfaces", {}).items():
+        lines.append(
+            f"  interface {name}: {_count(link['kernel_drops'], 'frame')} dropped by the kernel, "
+            f"{link['goose_sent']} GOOSE sent, {link['goose_failed']} refused"
+        )
     if summary["events_lost"]:
         lines.append(f"  {_count(summary['events_lost'], 'event')} lost")
     yield from map(printable, lines)

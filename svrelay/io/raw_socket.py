@@ -41,9 +41,13 @@ class LinkState(enum.Enum):
     GONE = "gone"
 
 
-def _require_interface(interface: str) -> None:
+def require_linux() -> None:
     if sys.platform != "linux":
         raise InputError("live traffic needs Linux; `svrelay replay` works on a capture anywhere")
+
+
+def _require_interface(interface: str) -> None:
+    require_linux()
     names = [name for _, name in socket.if_nameindex()]
     if interface not in names:
         raise InputError(f'there is no interface "{interface}"; choose one of {", ".join(names)}')

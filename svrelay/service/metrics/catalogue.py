@@ -66,7 +66,23 @@ RELAY = _group(
 
 INTERFACE = _group(
     "", ("interface",),
-    ("kernel_dropped_frames_total", "Frames dropped because the socket's buffer was full", int),
+    ("kernel_dropped_frames_total", "Frames dropped because the socket's buffer was full",
+     "kernel_drops"),
+    ("overload", "1 while the kernel has dropped frames in the last second", "is_overloaded"),
+    ("interface_up", "1 while the link is up", "is_up"),
+    ("goose_sent_frames_total", "GOOSE frames that the interface took", "goose_sent"),
+    ("goose_failed_frames_total", "GOOSE frames that it refused", "goose_failed"),
+)
+
+ENGINE = _group(
+    "engine_", (),
+    ("backlog_seconds", "How long the latest frames waited for the engine",
+     lambda path: int(path.backlog_ns) / 1e9),
+)
+
+CONSOLE = _group(
+    "console_", (),
+    ("dropped_events_total", "Events not printed, as nobody read them", "queue.dropped"),
 )
 
 STREAM = _group(

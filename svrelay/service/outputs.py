@@ -1,0 +1,136 @@
+"""What the service asks of an output, and the outputs that a config switches on.
+
+An output's libraries are imported only if it is on.
+"""
+
+import asyncio
+import itertools
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
+
+from svrelay.config.services import MetricsSettings, MqttSettings, RecordsSettings
+from svrelay.engine.engine import Engine
+from svrelay.engine.events import JsonObject
+from svrelay.service.engine_thread import EngineThread
+from svrelay.service.links import Link
+from svrelay.service.metrics import catalogue
+from svrelay.service.metrics.catalogue import Group
+from svrelay.service.trip_path import LATENCY_BOUNDS_NS
+
+if TYPE_CHECKING:
+    from prometheus_client import Metric
+
+
+class Output(Protocol):
+    """All three are called on the event loop, and must not block it."""
+
+    async def start(self) -> None:
+        """Before the relay subscribes. An InputError stops it from starting."""
+
+    def take(self, events: list[JsonObject]) -> None:
+        """Called as events come, and ten times a second with none. The summary is the last."""
+
+    async def stop(self) -> None:
+        """Finishes what it can in a limited time."""
+
+
+@dataclass(frozen=True)
+class Host:
+    """What an output may use of the service."""
+
+    engine: Engine
+    thread: EngineThread  # call its `wake` after a request of the engine
+    links: Sequence[Link]  # empty until the relay subscribes
+    raise_event: Callable[[JsonObject], None]  # adds the time and the id, and tells every output
+    readings: dict[Group, Any]  # objects for the metrics of an output to be read from
+
+
+def configured_outputs(host: Host) -> Iterator[Output]:
+    config = host.engine.config
+    if config.records:
+        yield _Records(host, config.records)
+    if config.mqtt:
+        yield _Mqtt(host, config.mqtt)
+    if config.metrics:
+        yield _Metrics(host, config.metrics)  # last, when the others have added their readings
+
+
+class _Records:
+    def __init__(self, host: Host, settings: RecordsSettings) -> None:
+        from svrelay.service.records.writers import JournalWriter, RecordWriter, claim_directory
+
+        self._claim = claim_directory(Path(settings.directory))
+        self._journal = host.readings[catalogue.JOURNAL] = JournalWriter(settings)
+        self._recorder = host.readings[catalogue.RECORDER] = RecordWriter(host.engine, settings)
+
+    async def start(self) -> None:
+        self._journal.start()
+        self._recorder.start()
+
+    def take(self, events: list[JsonObject]) -> None:
+        self._journal.take(events)
+        self._recorder.take(events)
+
+    async def stop(self) -> None:
+        self._recorder.finish()
+        await asyncio.gather(*(asyncio.to_thread(w.close) for w in (self._journal, self._recorder)))
+        if self._claim is not None:
+            os.close(self._claim)
+
+
+class _Mqtt:
+    def __init__(self, host: Host, settings: MqttSettings) -> None:
+        from svrelay.service.mqtt.publisher import Publisher
+
+        self._publisher = host.readings[catalogue.MQTT] = Publisher(host.engine, settings)
+
+    async def start(self) -> None:
+        self._publisher.start()
+
+    def take(self, events: list[JsonObject]) -> None:
+        self._publisher.take(events)
+
+    async def stop(self) -> None:
+        await self._publisher.close()
+
+
+class _Metrics:
+    def __init__(self, host: Host, settings: MetricsSettings) -> None:
+        from svrelay.service.metrics.collector import Collector
+        from svrelay.service.metrics.routes import routes
+        from svrelay.service.metrics.server import HttpServer, listening_socket
+
+        self._path = host.thread.path
+        self._collector = collector = Collector(host.engine)
+        listener = listening_socket(settings.listen, "metrics.listen")
+        self._server = HttpServer(listener, routes(host.engine, collector, host.thread.fault))
+        readings = {catalogue.ENGINE: self._path, catalogue.HTTP: self._server} | host.readings
+        for group, reading in readings.items():
+            collector.add(group, [((), reading)].copy)
+        collector.add(catalogue.INTERFACE, lambda: [((k.name,), k.read()) for k in host.links])
+        collector.registry.register(self)
+
+    def collect(self) -> Iterator["Metric"]:
+        from prometheus_client.core import HistogramMetricFamily
+
+        bounds = [*(str(bound_ns / 1e9) for bound_ns in LATENCY_BOUNDS_NS), "+Inf"]
+        counts = itertools.accumulate(self._path.latency_counts.tolist())
+        yield HistogramMetricFamily(
+            f"{catalogue.PREFIX}frame_to_goose_seconds",
+            "From the kernel's stamp on the deciding frame until its GOOSE was sent",
+            buckets=list(zip(bounds, counts, strict=True)),
+            sum_value=int(self._path.latency_sum_ns) / 1e9,
+        )
+
+    async def start(self) -> None:
+        self._serving = asyncio.create_task(self._server.serve())
+
+    def take(self, events: list[JsonObject]) -> None:
+        self._collector.take(events)
+
+    async def stop(self) -> None:
+        self._serving.cancel()
+        await asyncio.wait([self._serving])

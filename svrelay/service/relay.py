@@ -1,0 +1,160 @@
+"""The live relay: starts the engine thread, passes its events to the outputs, and stops it.
+
+Nothing here is on the trip path. If this loop stood still, trips would leave all the same.
+"""
+
+import asyncio
+import logging
+import os
+import secrets
+import signal
+import time
+from contextlib import ExitStack, suppress
+
+from svrelay import __version__
+from svrelay.config.relay import Config
+from svrelay.engine.engine import Engine, require_sv_ids
+from svrelay.engine.events import JsonObject, utc_text
+from svrelay.errors import RelayError
+from svrelay.io.raw_socket import RawSocket
+from svrelay.service.console import EventPrinter, LogPrinter
+from svrelay.service.engine_thread import EngineThread
+from svrelay.service.links import Link, interfaces_of, links_summary, subscribe
+from svrelay.service.metrics import catalogue
+from svrelay.service.outputs import Host, Output, configured_outputs
+from svrelay.service.records.lengths import history_s
+from svrelay.service.trouble import Trouble
+
+_TICK_S = 0.1
+_GIVE_UP_TICKS = 100  # of an engine thread that makes no progress
+_STOP_S = 5.0
+# About 40 ms of frames, with the kernel's overhead on each.
+_LEAST_BUFFER_BYTES_PER_STREAM = 64 << 10
+
+_log = logging.getLogger(__name__)
+
+
+def run_relay(config: Config, config_name: str, as_json: bool) -> None:
+    """Until SIGTERM or SIGINT. Raises RelayError if the engine thread dies."""
+    require_sv_ids(config, config_name)
+    interfaces, addresses = interfaces_of(config, config_name), []
+    for interface in interfaces:  # so that a wrong name fails before any wait
+        with RawSocket(interface, ethertypes=()) as probe:
+            addresses.append(probe.mac)
+    with LogPrinter():
+        kept_s = history_s(config, _log.warning) if config.records else 0.0
+        # PRP wants one source address on both LANs.
+        engine = Engine(config, history_s=kept_s, source_mac=addresses[0])
+        asyncio.run(_Relay(engine, interfaces).run(EventPrinter(as_json)))
+
+
+class _Relay:
+    def __init__(self, engine: Engine, interfaces: list[str]) -> None:
+        self._engine, self._interfaces = engine, interfaces
+        self._thread = EngineThread(engine)
+        self._links: list[Link] = []
+        self._outputs: list[Output] = []
+        self._raised: list[JsonObject] = []
+        self._run_id, self._events = secrets.token_hex(8), 0
+        self._is_stopping = asyncio.Event()
+        self._trouble = Trouble("an output failed")
+
+    async def run(self, printer: EventPrinter) -> None:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, self._is_stopping.set)
+        readings = {catalogue.CONSOLE: printer}
+        host = Host(self._engine, self._thread, self._links, self._raise_event, readings)
+        try:
+            for output in [printer, *configured_outputs(host)]:
+                await output.start()
+                self._outputs.append(output)
+            with ExitStack() as stack:
+                config = self._engine.config
+                sockets = [stack.enter_context(subscribe(config, n)) for n in self._interfaces]
+                await self._protect(sockets)
+        finally:
+            await asyncio.gather(*(output.stop() for output in self._outputs))
+
+    async def _protect(self, sockets: list[RawSocket]) -> None:
+        loop, thread = asyncio.get_running_loop(), self._thread
+        for socket, sender in zip(sockets, thread.path.senders, strict=False):
+            self._links.append(Link(socket, sender, self._raise_event))
+            self._check_buffer(socket)
+        thread.start(sockets)
+        try:
+            self._hand_out([self._stamped(self._ready())])
+            loop.add_reader(thread.news, self._pass_events)
+            fault = await self._supervise()
+        finally:
+            loop.remove_reader(thread.news)
+            thread.stop(_STOP_S)
+        if fault:
+            self._raise_event({"event": "alarm", "condition": "engine_failed", "reason": fault})
+        self._pass_events()
+        self._hand_out([self._engine.summary() | {"interfaces": links_summary(self._links)}])
+        if fault:
+            raise RelayError(f"{fault}, so nothing is protected; start the relay again")
+
+    def _check_buffer(self, socket: RawSocket) -> None:
+        wanted = len(self._engine.config.streams) * _LEAST_BUFFER_BYTES_PER_STREAM
+        if socket.receive_buffer_bytes < wanted:
+            _log.warning(
+                "%s: a receive buffer of %d kB is small for these streams, so a short pause will "
+                "lose samples; give CAP_NET_ADMIN, or `sysctl net.core.rmem_max=33554432`",
+                socket.interface,
+                socket.receive_buffer_bytes >> 10,
+            )
+
+    def _ready(self) -> JsonObject:
+        config = self._engine.config
+        return {
+            "event": "ready",
+            "interface": "+".join(self._interfaces),
+            "relay": config.relay.name,
+            "version": __version__,
+            "streams": len(config.streams),
+            "bays": len(config.bays),
+        }
+
+    async def _supervise(self) -> str:
+        """Returns the engine's fault, or nothing if it was asked to stop."""
+        while not self._is_stopping.is_set():
+            self._thread.check()
+            if not self._thread.is_alive or self._thread.idle_checks >= _GIVE_UP_TICKS:
+                return self._thread.fault()
+            for link in self._links:
+                link.check()
+            self._pass_events()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_TICK_S):
+                    await self._is_stopping.wait()
+        return ""
+
+    def _stamped(self, event: JsonObject) -> JsonObject:
+        core, now_ns = self._engine.state.core, time.time_ns()
+        t_ns = max(0, now_ns - int(core.origin_ns)) if core.has_origin else 0
+        return {
+            "event": event["event"],
+            "t": round(t_ns / 1e9, 6),
+            "time": utc_text(now_ns),
+        } | event
+
+    def _raise_event(self, event: JsonObject) -> None:
+        self._raised.append(self._stamped(event))
+        os.eventfd_write(self._thread.news, 1)
+
+    def _pass_events(self) -> None:
+        with suppress(BlockingIOError):
+            os.eventfd_read(self._thread.news)
+        raised, self._raised = self._raised, []
+        self._hand_out(raised + self._engine.take_events())
+
+    def _hand_out(self, events: list[JsonObject]) -> None:
+        for event in events:
+            self._events += 1
+            event["id"] = f"{self._run_id}-{self._events}"
+        for output in self._outputs:
+            try:
+                output.take(events)
+            except Exception as error:  # a fault of one output must not end protection
+                self._trouble.report(f"{type(output).__name__.strip('_')}: {error!r}")
