@@ -8,8 +8,6 @@ The whole frame is checked before any of it is used. Unknown fields are passed o
 from collections.abc import Sequence
 from typing import Annotated
 
-import numpy as np
-
 from svrelay.compiled.kernel import inline_kernel, kernel
 from svrelay.compiled.records import Bytes, Record
 from svrelay.wire.ber import MALFORMED, byte_at, read_element, read_unsigned
@@ -21,6 +19,7 @@ CHANNEL_BYTES = 8  # an int32 and its quality word
 QUALITY_VALIDITY = 0x0003
 QUALITY_TEST = 0x0800
 
+_SIGN_BIT = 1 << 31
 _SAV_PDU, _SEQUENCE_OF_ASDU, _ASDU = 0x60, 0xA2, 0x30
 _SV_ID, _SMP_CNT, _CONF_REV, _SMP_SYNCH, _SMP_RATE, _DATA = 0x80, 0x82, 0x83, 0x85, 0x86, 0x87
 
@@ -95,8 +94,8 @@ def read_sv(pdu: SvPdu, data: Bytes, link: Link) -> bool:
 def read_channel(data: Bytes, asdu: Asdu, channel: int) -> tuple[int, int]:
     """Value and quality bits. The caller has checked `channel` against `asdu.channels`."""
     start = asdu.data_start + CHANNEL_BYTES * channel
-    value = np.int32(read_unsigned(data, start, start + 4))
-    return int(value), read_unsigned(data, start + 6, start + 8)
+    value = (read_unsigned(data, start, start + 4) ^ _SIGN_BIT) - _SIGN_BIT
+    return value, read_unsigned(data, start + 6, start + 8)
 
 
 @inline_kernel

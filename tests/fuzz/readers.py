@@ -1,24 +1,9 @@
-"""Feeds damaged files to the readers. Only an InputError may come back, and soon.
+"""Feeds damaged files to the readers. Only an InputError may come back, and soon."""
 
-python -m tests.fuzz.readers --seconds 300     # a long run, with numba's bounds checks on
-python -m tests.fuzz.readers --first-seed 1234 --seconds 0     # one case again
-"""
-
-import argparse
-import faulthandler
 import gzip
-import os
 import random
 import re
-import resource
-import tempfile
-import time
 import warnings
-from collections import Counter
-from pathlib import Path
-
-if __name__ == "__main__":
-    os.environ["NUMBA_BOUNDSCHECK"] = "1"  # numba reads it when first imported
 
 import numpy as np
 
@@ -33,8 +18,6 @@ from tests.support import capture_files as build
 from tests.support.comtrade_files import cff, cfg, dat, rows
 from tests.support.scl_files import SCD
 
-HANG_S = 120
-MEMORY_BYTES = 4 << 30
 WORDS = [0, 1, 3, 12, 28, 113, 276, 2**16, 2**20, 2**24, 2**31 - 1, 2**31, 2**32 - 1, 0x0A0D0D0A]
 TOKENS = [
     *b"0 -1 1 2 0.5 600 1e-6 1e9 1e308 -1e308 1e-320 nan inf 99999 4294967295 S kV BINARY".split(),
@@ -147,23 +130,3 @@ def run_case(target, seed, folder):
         error.add_note(f"target {target}, seed {seed}")
         raise
     return "read"
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seconds", type=float, default=300)
-    parser.add_argument("--first-seed", type=int, default=10_000)
-    options = parser.parse_args()
-    resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_BYTES, MEMORY_BYTES))
-    outcomes, seed, end = Counter(), options.first_seed, time.monotonic() + options.seconds
-    with tempfile.TemporaryDirectory() as folder:
-        while seed == options.first_seed or time.monotonic() < end:
-            faulthandler.dump_traceback_later(HANG_S, exit=True)
-            outcomes.update(f"{name} {run_case(name, seed, Path(folder))}" for name in TARGETS)
-            seed += 1
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
-    print(dict(sorted(outcomes.items())), f"peak memory {peak_mb} MB")
-
-
-if __name__ == "__main__":
-    main()

@@ -4,7 +4,12 @@ import json
 import os
 import subprocess
 import sys
+from unittest import mock
 
+import pytest
+
+from svrelay.cli.main import main
+from svrelay.config.writing import to_toml
 from tests.support.needs import ROOT
 
 SVRELAY = [sys.executable, "-m", "svrelay"]
@@ -30,3 +35,20 @@ def svrelay(*arguments, status=0, cwd=None, timeout=600):
 
 def json_lines(text):
     return [json.loads(line) for line in text.splitlines()]
+
+
+def write_config(folder, data):
+    (folder / "relay.toml").write_text(to_toml(data), encoding="utf-8")
+    return folder / "relay.toml"
+
+
+def in_process(capsys, *arguments, status=0):
+    """As `svrelay`, without the second that a new process costs. The result has `out` and `err`."""
+    with (
+        mock.patch("sys.argv", ["svrelay", *map(str, arguments)]),
+        pytest.raises(SystemExit) as end,
+    ):
+        main()
+    printed = capsys.readouterr()
+    assert end.value.code == status, printed.err
+    return printed

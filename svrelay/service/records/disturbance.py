@@ -25,6 +25,10 @@ _APART_S = 0.35  # more than a bay's streams can be apart and still be paired
 _UNITS = {"hz": "Hz", "pu": "pu", "deg": "deg"}
 
 
+def _unit_of(name: str) -> str:
+    return _UNITS.get(name.rpartition("_")[2], "")
+
+
 def _whole_passes(index: int) -> int:
     return index - index % SAMPLES_PER_PASS
 
@@ -133,11 +137,11 @@ class Disturbance:
         self, measurements: dict[str, Floats], indices: Floats32
     ) -> Iterator[AnalogChannel]:
         for function, values in zip(self._functions, indices, strict=True):
-            unit = _UNITS.get(function.values[0].rpartition("_")[2], "")
+            unit = _unit_of(function.values[0])
             yield AnalogChannel(f"{self.bay}_{function.name}_index", "", unit, values, self.bay)
         for name, values in measurements.items():
             if not np.isnan(values).all():
-                unit = _UNITS[name.rpartition("_")[2]]
+                unit = _unit_of(name)
                 yield AnalogChannel(f"{self.bay}_{name}", "", unit, values, self.bay)
 
     def _states(self, statuses: Floats32) -> Iterator[DigitalChannel]:
