@@ -12,6 +12,7 @@ import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -116,7 +117,13 @@ class SourceKeyedCache(caching.FunctionCache):
     before_compile: Callable[[], None] | None = None
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
-        compiled = super().load_overload(signature, target_context)
+        try:
+            compiled = super().load_overload(signature, target_context)
+        except Exception as error:  # a file cut short, as by a power cut, raises almost anything
+            print(f"svrelay: the compile cache is not usable: {error!r}", file=sys.stderr)
+            compiled = None
+            with suppress(OSError):
+                self.flush()
         if compiled is None and SourceKeyedCache.before_compile:
             SourceKeyedCache.before_compile()
         return compiled
@@ -124,5 +131,5 @@ class SourceKeyedCache(caching.FunctionCache):
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:
             super().save_overload(signature, compiled)
-        except OSError as error:
+        except Exception as error:
             print(f"svrelay: the compile cache was not written: {error}", file=sys.stderr)

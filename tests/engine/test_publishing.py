@@ -94,10 +94,8 @@ def test_tshark_finds_the_configured_addresses_and_nothing_malformed(tmp_path):
     names = "eth.dst", "vlan.id", "vlan.priority", "goose.appid", "goose.goID", "goose.gocbRef"
     names += "goose.confRev", "goose.simulation", "goose.reserve1", "goose.numDatSetEntries"
     rows = tshark.fields_of_frames(tmp_path, outcome.goose, *names, "_ws.expert", "goose.length")
-    assert {tuple(row[:-1]) for row in rows} == {
-        ("01:0c:cd:01:00:ab", "12", "6", "0x3fff", "G" * 129, "SVR1g1/LLN0$GO$gcbTrip")
-        + ("128", "1", "0x8000", "8", "")
-    }
+    expected = f"01:0c:cd:01:00:ab 12 6 0x3fff {'G' * 129} SVR1g1/LLN0$GO$gcbTrip 128 1 0x8000 8 "
+    assert {" ".join(row[:-1]) for row in rows} == {expected}
     assert [int(row[-1]) for row in rows] == [len(frame) - 18 for _, frame in outcome.goose]
 
 

@@ -1,5 +1,7 @@
 """Our SV decoder and encoder, each against tshark."""
 
+from itertools import chain, islice
+
 import numpy as np
 import pytest
 
@@ -67,7 +69,7 @@ def test_tshark_reads_what_we_send_and_so_do_we(unit, tmp_path):
 )
 def test_real_frames_decode_as_in_tshark(name):
     path = shared(f"public/sv/{name}")
-    frames = list(next(read_capture(path, pytest.fail)).take(slice(80)))
+    frames = islice(chain.from_iterable(read_capture(path, pytest.fail)), 80)
     ours = [row for _, frame in frames if (row := decode(frame))]
     assert ours == tshark.fields(path, *FIELDS, options=(*AS_MEASUREMENTS, "-c", "80"))
 
