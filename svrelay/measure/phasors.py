@@ -33,6 +33,13 @@ def magnitude(phasor: complex) -> float:
 
 
 @inline_kernel
+def impedance(voltage: complex, current: complex) -> complex:
+    """Without a current it is a large resistance, never NaN."""
+    squared = current.real * current.real + current.imag * current.imag
+    return voltage * current.conjugate() * (1 / squared) if squared > 1e-6 else complex(1e3, 0.0)
+
+
+@inline_kernel
 def space_vector(a: float, b: float, c: float) -> complex:
     """The turning phasor of a balanced set; the zero sequence drops out."""
     return complex((2 * a - b - c) * (1 / 3), (b - c) * (1 / math.sqrt(3)))

@@ -38,3 +38,15 @@ def delayed(ring: Floats, n: int, delay: float, column: int) -> float:
 def window_mean(totals: Floats, n: int, length: float, column: int) -> float:
     newest = totals[n & (totals.shape[0] - 1), column]
     return (newest - delayed(totals, n, length, column)) * (1 / length)
+
+
+@inline_kernel
+def put(ring: Floats, n: int, column: int, value: float) -> None:
+    ring[n & (ring.shape[0] - 1), column] = value
+
+
+@inline_kernel
+def fill(ring: Floats, column: int, value: float) -> None:
+    """Make it look as if the column had always had this value."""
+    for row in range(ring.shape[0]):
+        ring[row, column] = value

@@ -25,6 +25,8 @@ EVERY_PHASE = 128
 EVERY_LINE = 256
 ANY_PHASE = 512
 POSITIVE_SEQUENCE = 1024
+# What a function needs that works from the positive-sequence power of a machine on line.
+POWER = VOLTAGE | CURRENT | TRACKING | POSITIVE_SEQUENCE | ON_LINE
 
 DEAD_PU = 0.05
 
@@ -54,7 +56,15 @@ class Function:
     memory_s: Callable[[Any], float]  # how far back an operation depends on the signals
     characteristic: Callable[[Any, Machine], Characteristic] | None = None
     own_block: str = ""
+    # Settings, machine and nominal frequency to the settings with their derived defaults filled in.
+    derive: Callable[[Any, Machine, float], FunctionSettings] | None = None
 
     @property
     def name(self) -> str:
         return self.settings.table
+
+    def in_force(
+        self, settings: FunctionSettings, machine: Machine, nominal_hz: float
+    ) -> FunctionSettings:
+        """The settings as the function uses them; written back as a config they do the same."""
+        return self.derive(settings, machine, nominal_hz) if self.derive else settings

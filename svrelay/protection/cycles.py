@@ -1,0 +1,69 @@
+"""Cycle timing, for vector shift and ROCOF.
+
+A cycle's length is the time the voltage's phasor takes to turn once, which is what the frequency
+estimate measures. Unlike a zero crossing it is known on every pass, and neither harmonics nor a
+step in amplitude move it. A phase jump is shared between two successive cycles, so their excess
+over the median cycle, which a jump does not reach, adds up to the jump at any point on the wave.
+"""
+
+from typing import Annotated
+
+from svrelay.compiled.kernel import inline_kernel, kernel
+from svrelay.compiled.records import Floats, Record
+from svrelay.measure.grid import PASSES_PER_CYCLE, SAMPLES_PER_CYCLE, SAMPLES_PER_PASS
+from svrelay.measure.sliding import delayed, fill, put
+from svrelay.measure.voltage import VoltageMeter
+
+_SLOTS = 512  # over 25 cycles
+_ESTIMATE, _MEDIAN, _VOLTAGE = 0, 1, 2
+_SAG_CYCLES = 2.0
+
+
+class Cycles(Record):
+    passes: int  # since the samples were last unfit
+    history: Annotated[Floats, _SLOTS, 3]
+    nominal_hz: float
+    estimate_hz: float
+    median_hz: float  # 2.2 cycles older than the estimate, and free of jumps
+    shift_deg: float  # of the positive sequence; positive if it jumped ahead
+    earlier_pu: float  # the lowest phase voltage two cycles ago
+    sag_pu: float  # its fall since
+
+
+@inline_kernel
+def _ago(cycles: Cycles, nominal_cycles: float, column: int) -> float:
+    return delayed(cycles.history, cycles.passes, nominal_cycles * PASSES_PER_CYCLE, column)
+
+
+@kernel
+def time_cycles(cycles: Cycles, voltage: VoltageMeter) -> None:
+    """Call on every pass, blocked or not."""
+    if voltage.cause:
+        cycles.passes = 0
+        return
+    frequency, cycles.nominal_hz = voltage.frequency, voltage.nominal_hz
+    cycles.median_hz = frequency.median_pu * voltage.nominal_hz
+    cycles.estimate_hz = voltage.frequency_hz if frequency.is_valid else cycles.median_hz
+    cycles.passes += 1
+    for column, value in enumerate((cycles.estimate_hz, cycles.median_hz, voltage.lowest_phase_pu)):
+        if cycles.passes == 1:
+            fill(cycles.history, column, value)
+        put(cycles.history, cycles.passes, column, value)
+    before_hz = delayed(cycles.history, cycles.passes, voltage.period / SAMPLES_PER_PASS, _ESTIMATE)
+    cycle_s = voltage.period / (SAMPLES_PER_CYCLE * voltage.nominal_hz)
+    cycles.shift_deg = 360 * cycle_s * (cycles.estimate_hz + before_hz - 2 * cycles.median_hz)
+    cycles.earlier_pu = _ago(cycles, _SAG_CYCLES, _VOLTAGE)
+    cycles.sag_pu = cycles.earlier_pu - voltage.lowest_phase_pu
+
+
+@kernel
+def rate_hz_per_s(cycles: Cycles, window_cycles: float) -> float:
+    change_hz = cycles.estimate_hz - _ago(cycles, window_cycles, _ESTIMATE)
+    return change_hz * cycles.nominal_hz / window_cycles
+
+
+@kernel
+def trend_hz_per_s(cycles: Cycles, window_cycles: float) -> float:
+    """The rate without phase jumps, and without what began in the last two cycles."""
+    change_hz = cycles.median_hz - _ago(cycles, window_cycles, _MEDIAN)
+    return change_hz * cycles.nominal_hz / window_cycles
