@@ -31,7 +31,10 @@ def command(
     ] = False,
     chosen: Annotated[
         list[str] | None,
-        typer.Option("--stream", help="Suggest only this svID or channel group; may be repeated."),
+        typer.Option(
+            "--stream",
+            help="Suggest only this svID, control block or channel group; may be repeated.",
+        ),
     ] = None,
     reference: Annotated[
         str | None, typer.Option(help="The svID or channel group to suggest as the grid.")

@@ -121,9 +121,9 @@ class _Reader:
             m.node for m in values
         ]
         frequency_hz = _agreed(nodes.place(node).frequency_hz for node in measuring) or _agreed(
-            nodes.number(node, "HzRtg.setMag.f") or nodes.number(node, "HzRtg.setMag.i")
-            for node in measuring
+            nodes.rating(node, "HzRtg") for node in measuring
         )
+        vt_volts = _agreed(nodes.rating(node, "VRtg") for node in measuring[:3])
         samples_per_period, sample_rate_hz = self._rate(block, frequency_hz)
         is_unicast = attribute(element, "multicast") in ("false", "0")
         return SvControl(
@@ -133,6 +133,7 @@ class _Reader:
             sample_rate_hz=sample_rate_hz,
             asdus_per_frame=self._integer(block, "nofASDU", element.get("nofASDU"), 10, 0xFFFF),
             nominal_kv=_agreed(nodes.place(node).nominal_kv for node in measuring),
+            vt_rated_kv=vt_volts and vt_volts / 1000,
             frequency_hz=frequency_hz,
             channels=[self._channel(member) for member in values],
             has_quality_pairs=_has_quality_pairs(block.members),

@@ -50,6 +50,7 @@ class SvControl(ControlBlock):
     sample_rate_hz: float | None
     asdus_per_frame: int | None
     nominal_kv: float | None  # line to line
+    vt_rated_kv: float | None  # line to line or to neutral, as the vendor likes
     frequency_hz: float | None
     channels: Sequence[SvChannel]  # in data set order
     has_quality_pairs: bool  # each value is a 32-bit integer followed by its quality

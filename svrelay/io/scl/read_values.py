@@ -102,6 +102,16 @@ class Nodes:
 
     def number(self, name: NodeName, path: str) -> float | None:
         """The positive value at a path such as `AmpSv.sVC.scaleFactor`."""
+        return positive(self._text(name, path))
+
+    def rating(self, name: NodeName, data_object: str) -> float | None:
+        """A setting such as VRtg, in its plain unit."""
+        magnitudes = (self.number(name, f"{data_object}.setMag.{part}") for part in "fi")
+        prefix = (self._text(name, f"{data_object}.units.multiplier") or "")[:MAX_TEXT].strip()
+        magnitude, multiplier = next(filter(None, magnitudes), None), _MULTIPLIERS.get(prefix)
+        return magnitude * multiplier if magnitude and multiplier else None
+
+    def _text(self, name: NodeName, path: str) -> str | None:
         instance = self._nodes.get(name)
         if instance is None:
             return None
@@ -114,7 +124,7 @@ class Nodes:
                 kind = _TEMPLATE_OF_CHILD.get(declared.tag, "")
                 template = self._templates.get((kind, declared.get("type")))
         values = (self._child(holder, "Val") for holder in (instance, declared))
-        return next((positive(value.text) for value in values if value is not None), None)
+        return next((value.text for value in values if value is not None), None)
 
     def _child(self, parent: Element | None, name: str) -> Element | None:
         if parent is None:

@@ -20,3 +20,8 @@ class Point:
     volts: Floats | None = None  # the samples measured, from `first_sample` after the epoch
     first_sample: int = 0
     rate: int = 0
+    control_block: str = ""  # a second name, which tells apart streams with one svID
+    breaker: dict[str, Any] | None = None  # settings of a GOOSE input that may be its breaker
+
+    def is_among(self, names: list[str]) -> bool:
+        return self.name in names or self.control_block in filter(None, names)

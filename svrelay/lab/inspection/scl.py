@@ -1,19 +1,26 @@
 """What an SCL file says about its SV and GOOSE control blocks."""
 
-from collections import Counter
+import math
+import re
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+from svrelay.config.relay import MAX_STREAMS
 from svrelay.config.streams import CHANNELS, LE_CHANNELS
 from svrelay.engine.events import JsonObject
 from svrelay.io.scl.read_model import ControlBlock, SclFile, SvControl
 from svrelay.lab.inspection.point import Point
+from svrelay.lab.inspection.suggestion import nearest_usual_kv
 from svrelay.lab.inspection.survey import Survey
 from svrelay.lab.inspection.text import addresses, row
 from svrelay.wire.frames import format_mac
 from svrelay.wire.merging_unit import AMPERES_PER_COUNT, VOLTS_PER_COUNT
 
 _NOT_IN_SCL = dict.fromkeys(("samples", "lost", "frequency_hz", "voltage_rms", "current_rms"))
+_FILTERS = ("app_id", "destination", "vlan")
+
+_Guess = tuple[dict[str, Any], list[str]]  # a stream's settings, and what the user should check
 
 
 def _block(block: ControlBlock) -> JsonObject:
@@ -45,32 +52,90 @@ def _stream(stream: SvControl) -> JsonObject:
     }
 
 
-def _point(stream: SvControl, is_id_shared: bool) -> Point:
+def _filters(stream: SvControl) -> dict[str, Any]:
+    return {key: _block(stream)[key] for key in _FILTERS}
+
+
+def _subscription(stream: SvControl, namesakes: list[SvControl]) -> _Guess:
+    """The svID alone, unless another control block has it too."""
+    if len(namesakes) == 1:
+        return {"sv_id": stream.sv_id}, []
+    filters = _filters(stream)
+    given = {key: value for key, value in filters.items() if value is not None}
+    others = (_filters(other) for other in namesakes[:MAX_STREAMS] if other is not stream)
+    is_ambiguous = any(given.items() <= other.items() for other in others)
+    cure = (
+        "no address tells them apart: keep one, or add source."
+        if is_ambiguous
+        else "hence the addresses."
+    )
+    note = f"{stream.reference} shares its svID with another control block;\n{cure}"
+    return {"sv_id": stream.sv_id} | given, [note]
+
+
+def _channels(stream: SvControl) -> _Guess:
     positions = stream.positions()
-    settings: dict[str, Any] = {"sv_id": stream.sv_id}
-    notes = []
-    if is_id_shared:
-        settings |= {key: _block(stream)[key] for key in ("app_id", "destination")}
-        notes.append(f"{stream.reference} shares its svID with another control block.")
     if "va" not in positions:
-        notes.append("The file names no three voltages: 9-2LE order is assumed.")
-    elif positions != LE_CHANNELS.given:
+        return {}, ["The file does not show where the three voltages are: 9-2LE order is assumed."]
+    settings: dict[str, Any] = {}
+    if positions != LE_CHANNELS.given:
         settings["channels"] = {name: positions[name] for name in CHANNELS if name in positions}
     for key, channel, usual in (
         ("voltage", "va", VOLTS_PER_COUNT),
         ("current", "ia", AMPERES_PER_COUNT),
     ):
         scale = stream.channels[positions[channel]].scale if channel in positions else None
-        if scale and 0 < scale / usual <= 1e6 and abs(scale / usual - 1) > 1e-6:
+        if scale and 1e-6 <= scale / usual <= 1e6 and abs(scale / usual - 1) > 1e-6:
             settings[f"{key}_scale"] = float(f"{scale / usual:.6g}")
-    return Point(
-        stream.sv_id,
-        settings,
-        notes,
-        nominal_kv=stream.nominal_kv,
-        nominal_hz=stream.frequency_hz,
-        has_currents="ia" in positions or "va" not in positions,
-    )
+    return settings, []
+
+
+def _nominal_kv(stream: SvControl) -> tuple[float | None, list[str]]:
+    """A VT's rating is read in whichever way comes nearer to a usual network voltage."""
+    rated_kv = stream.vt_rated_kv
+    if stream.nominal_kv or not rated_kv or not 0.01 <= rated_kv <= 1500:
+        return stream.nominal_kv, []
+    readings = rated_kv, rated_kv * math.sqrt(3)
+    line_kv = min(readings, key=lambda kv: abs(math.log(kv / nearest_usual_kv(kv))))
+    return line_kv, [f"nominal_kv is inferred from the VT's rating, {rated_kv:.4g} kV: check it."]
+
+
+def _breakers(scl: SclFile) -> dict[str, dict[str, Any]]:
+    """By IED, the input settings for the first breaker position that it publishes."""
+    found: dict[str, dict[str, Any]] = {}
+    for goose in scl.goose:
+        for place, member in enumerate(goose.members):
+            if goose.ied not in found and re.search(r"XCBR\d*\.Pos(\.stVal)?$", member):
+                quality = member.removesuffix(".stVal") + ".q"
+                has_quality = member.endswith(".stVal") and quality in goose.members
+                found[goose.ied] = {
+                    "gocb_ref": goose.reference,
+                    "member": place,
+                    "quality_member": goose.members.index(quality) if has_quality else None,
+                }
+    return found
+
+
+def _points(scl: SclFile) -> Iterator[Point]:
+    breakers, by_id = _breakers(scl), defaultdict(list)
+    for stream in scl.streams:
+        by_id[stream.sv_id].append(stream)
+    for stream in scl.streams:
+        if {channel.kind for channel in stream.channels} == {"current"}:
+            continue  # every function needs voltages
+        subscription, id_notes = _subscription(stream, by_id[stream.sv_id])
+        channels, channel_notes = _channels(stream)
+        nominal_kv, voltage_notes = _nominal_kv(stream)
+        yield Point(
+            stream.sv_id,
+            subscription | channels,
+            id_notes + channel_notes + voltage_notes,
+            nominal_kv=nominal_kv,
+            nominal_hz=stream.frequency_hz,
+            has_currents="ia" in channels.get("channels", LE_CHANNELS.given),
+            control_block=stream.reference,
+            breaker=breakers.get(stream.ied) or next(iter(breakers.values()), None),
+        )
 
 
 def survey_scl(scl: SclFile) -> Survey:
@@ -82,12 +147,13 @@ def survey_scl(scl: SclFile) -> Survey:
             for g in scl.goose
         ],
     }
-    sharing = Counter(stream.sv_id for stream in scl.streams)
-    return Survey(facts, [_point(stream, sharing[stream.sv_id] > 1) for stream in scl.streams])
+    return Survey(facts, list(_points(scl)))
 
 
 def scl_lines(facts: JsonObject) -> Iterator[str]:
     yield f"SCL file with the IEDs {', '.join(facts['ieds']) or '(none)'}"
+    if not (facts["streams"] or facts["goose"]):
+        yield "No SV or GOOSE control blocks."
     for stream in facts["streams"]:
         yield from ("", f"SV {stream['sv_id']}", row("block", stream["control_block"]))
         yield addresses(stream)
@@ -102,5 +168,10 @@ def scl_lines(facts: JsonObject) -> Iterator[str]:
             yield row("" if place else "channels", f"{place:2} {roles.get(place, ''):3}{reference}")
     for goose in facts["goose"]:
         yield from ("", f"GOOSE {goose['gocb_ref']}", addresses(goose))
+        yield row(
+            "names",
+            goose["go_id"] and f"goID {goose['go_id']}",
+            goose["data_set"] and f"data set {goose['data_set']}",
+        )
         for place, member in enumerate(goose["members"]):
             yield row("" if place else "members", f"{place:2} {member}")

@@ -29,11 +29,15 @@ def _comment(text: str) -> str:
     return "".join(f"# {line}".rstrip() + "\n" for line in lines)
 
 
+def nearest_usual_kv(kv: float) -> float:
+    return min(_USUAL_KV, key=lambda usual_kv: abs(math.log(usual_kv / kv)))
+
+
 def _nominal_kv(point: Point) -> float | None:
     measured_kv = point.nominal_kv or point.measured.line_kv
     if not measured_kv or not 0.01 <= measured_kv <= 1500:
         return None
-    usual_kv = min(_USUAL_KV, key=lambda kv: abs(math.log(kv / measured_kv)))
+    usual_kv = nearest_usual_kv(measured_kv)
     is_usual = abs(usual_kv / measured_kv - 1) < 0.06 and not point.nominal_kv
     return float(usual_kv if is_usual else f"{measured_kv:.4g}")
 
@@ -121,6 +125,11 @@ def _bay(name: str, points: dict[str, Point], reference: str | None) -> str:
         tables = to_toml({"machine": _MACHINE, "osi": {}, "loei": {}}, ("bays", name))
         advice = f"For out of step and loss of field, put the data sheet of {dotted((name,))} here:"
         text += "\n" + _comment(f"{advice}\n{tables}")
+    if breaker := points[name].breaker:
+        table = to_toml(breaker, ("bays", name, "breaker"))
+        text += "\n" + _comment(
+            f"If this position in the file is the generator breaker's:\n{table}"
+        )
     return text
 
 
@@ -133,7 +142,7 @@ def _usable(found: list[Point], source_name: str, wanted: list[str]) -> list[Poi
         )
     names = [point.name for point in usable]
     for name in wanted:
-        if name not in names:
+        if not any(point.is_among([name]) for point in usable):
             raise InputError(f'{source_name} has no stream "{name}"; {suggestion(name, names)}')
     return usable
 
@@ -142,10 +151,11 @@ def suggest_config(
     found: list[Point], source_name: str, interface: str | None, chosen: list[str], grid: str | None
 ) -> str:
     """`chosen` and `grid` are names of points; with none chosen, all are taken."""
-    found = _usable(found, source_name, [*chosen, *filter(None, [grid])])
-    found = [point for point in found if not chosen or point.name in (*chosen, grid)]
+    grids = [grid] if grid else []
+    found = _usable(found, source_name, chosen + grids)
+    found = [point for point in found if not chosen or point.is_among(chosen + grids)]
     points = dict(zip(_names(found), found[:MAX_BAYS], strict=False))
-    named = (name for name, point in points.items() if point.name == grid and len(points) > 1)
+    named = (name for name, point in points.items() if point.is_among(grids) and len(points) > 1)
     nominal_hz, reference = _nominal_hz(found), next(named, None) or _reference(points)
     header = f"Suggested from {source_name}. The voltage and frequency windows only alarm."
     if not nominal_hz:
