@@ -54,6 +54,12 @@ def configured_outputs(host: Host) -> Iterator[Output]:
         yield _Records(host, config.records)
     if config.mqtt:
         yield _Mqtt(host, config.mqtt)
+    if config.mms:
+        from svrelay.service.mms.output import MmsOutput
+
+        mms = MmsOutput(host.engine, config.mms, host.raise_event, host.thread.wake)
+        host.readings[catalogue.MMS] = mms
+        yield mms
     if config.metrics:
         yield _Metrics(host, config.metrics)  # last, when the others have added their readings
 
@@ -62,6 +68,7 @@ class _Records:
     def __init__(self, host: Host, settings: RecordsSettings) -> None:
         from svrelay.service.records.writers import JournalWriter, RecordWriter, claim_directory
 
+        self._raise_event = host.raise_event
         self._claim = claim_directory(Path(settings.directory))
         self._journal = host.readings[catalogue.JOURNAL] = JournalWriter(settings)
         self._recorder = host.readings[catalogue.RECORDER] = RecordWriter(host.engine, settings)
@@ -73,6 +80,8 @@ class _Records:
     def take(self, events: list[JsonObject]) -> None:
         self._journal.take(events)
         self._recorder.take(events)
+        while self._recorder.news:
+            self._raise_event(self._recorder.news.popleft())
 
     async def stop(self) -> None:
         self._recorder.finish()

@@ -23,6 +23,7 @@ from svrelay.service.links import Link, interfaces_of, links_summary, subscribe
 from svrelay.service.metrics import catalogue
 from svrelay.service.outputs import Host, Output, configured_outputs
 from svrelay.service.records.lengths import history_s
+from svrelay.service.trip_reset import reset_by_signal
 from svrelay.service.trouble import Trouble
 
 _TICK_S = 0.1
@@ -62,6 +63,7 @@ class _Relay:
     async def run(self, printer: EventPrinter) -> None:
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, self._is_stopping.set)
+        asyncio.get_running_loop().add_signal_handler(signal.SIGUSR1, self._reset_trips)
         readings = {catalogue.CONSOLE: printer}
         host = Host(self._engine, self._thread, self._links, self._raise_event, readings)
         try:
@@ -129,6 +131,11 @@ class _Relay:
                 async with asyncio.timeout(_TICK_S):
                     await self._is_stopping.wait()
         return ""
+
+    def _reset_trips(self) -> None:
+        for event in reset_by_signal(self._engine):
+            self._raise_event(event)
+        self._thread.wake()
 
     def _stamped(self, event: JsonObject) -> JsonObject:
         core, now_ns = self._engine.state.core, time.time_ns()

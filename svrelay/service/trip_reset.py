@@ -1,6 +1,7 @@
 """Resetting a latched trip, for MMS and for SIGUSR1."""
 
 from svrelay.engine.engine import Engine
+from svrelay.engine.events import JsonObject
 from svrelay.engine.readings import read_bay
 
 
@@ -11,3 +12,16 @@ def reset_trip(engine: Engine, bay: str) -> str:
         return f"still operating: {', '.join(operating)}"
     engine.request_trip_reset(bay)
     return ""
+
+
+def verdict(refusal: str) -> JsonObject:
+    """The fields that end a control event."""
+    return {"accepted": not refusal} | ({"reason": refusal} if refusal else {})
+
+
+def reset_by_signal(engine: Engine) -> list[JsonObject]:
+    """Resets every bay that latches. Returns the events."""
+    event = {"event": "control", "control": "trip_reset", "origin": "signal"}
+    latching = [name for name, bay in engine.config.bays.items() if bay.latch]
+    events = [event | {"bay": name} | verdict(reset_trip(engine, name)) for name in latching]
+    return events or [event | verdict("no bay has latch = true")]

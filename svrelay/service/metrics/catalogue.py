@@ -153,6 +153,14 @@ MQTT = _group(
     ("dropped_events_total", "Events dropped from a full queue", "queue.dropped"),
 )
 
+MMS = _group(
+    "mms_", (),
+    ("up", "1 while the MMS server serves", lambda mms: mms.server is not None),
+    ("failures_total", "Times its process died or hung", "failures"),
+    ("commands_total", "Clients' commands, accepted or refused", "commands", "result"),
+    ("refused_connections_total", "Connections from addresses that are not listed", "refusals"),
+)
+
 JOURNAL = _group(
     "journal_", (),
     ("written_events_total", "Events written to the journal", "written"),

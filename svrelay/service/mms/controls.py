@@ -10,7 +10,7 @@ from svrelay.engine.state import MODES
 from svrelay.model.classes import BEHAVIOUR, ORIGIN_CATEGORY
 from svrelay.model.ied import Ied
 from svrelay.service.mms.messages import ACCEPTED
-from svrelay.service.trip_reset import reset_trip
+from svrelay.service.trip_reset import reset_trip, verdict
 
 # AddCause, which tells a client why not.
 _NOT_SUPPORTED, _BLOCKED_BY_MODE, _BLOCKED_BY_PROCESS, _NO_ACCESS_AUTHORITY = 1, 8, 9, 20
@@ -47,11 +47,13 @@ class Controls:
             "identity": _identity(bytes.fromhex(command["identity"])),
         }
         answer, reason = self._try(control, bay, value, bool(command["test"]))
-        return answer, event | {"accepted": not reason} | ({"reason": reason} if reason else {})
+        return answer, event | verdict(reason)
 
     def _try(self, control: str, bay: str, value: int, is_test: bool) -> tuple[int, str]:
         if not self._are_on:
             return _NO_ACCESS_AUTHORITY, "controls are off; set controls = true under [mms]"
+        if self._engine.state.core.stop_requested:
+            return _BLOCKED_BY_PROCESS, "the relay is stopping"
         if is_test and not read_mode(self._engine.state).startswith("test"):
             return _BLOCKED_BY_MODE, "a test command outside test mode"
         if control == "mode" and value not in _MODES:

@@ -58,6 +58,7 @@ class MmsOutput:
         wake_engine: Callable[[], None],
     ) -> None:
         self._settings, self._raise_event, self._wake_engine = settings, raise_event, wake_engine
+        self._engine_cpu = engine.config.realtime.cpu if engine.config.realtime else None
         self._ied = derive_model(engine.config)
         self._mirror = Mirror(engine, self._ied)
         self._controls = Controls(engine, self._ied, settings)
@@ -68,6 +69,8 @@ class MmsOutput:
         self._strangers: dict[str, float] = {}
         self._tasks: list[asyncio.Task[None]] = []
         self.server: ServerProcess | None = None  # while it serves
+        self.failures = self.refusals = 0
+        self.commands = {"accepted": 0, "refused": 0}
 
     async def start(self) -> None:
         """Returns once clients can connect."""
@@ -124,6 +127,7 @@ class MmsOutput:
             except (ServerLost, OSError) as error:
                 if not is_serving.done():
                     return is_serving.set_exception(RelayError(f"the MMS server failed: {error}"))
+                self.failures += 1
                 if self.server:
                     reason = f"the MMS server {error}; starting it again"
                     self._raise_event({"event": "warning", "condition": _DOWN, "reason": reason})
@@ -134,7 +138,7 @@ class MmsOutput:
 
     async def _serve(self, is_serving: "asyncio.Future[None]") -> None:
         host, port = split_address(self._settings.listen)
-        async with ServerProcess(self._answer) as server:
+        async with ServerProcess(self._answer, self._engine_cpu) as server:
             await server.send(Setup(self._ied, host, port, self._settings.clients, self._confirmed))
             self.server = server
             if is_serving.done():
@@ -161,9 +165,11 @@ class MmsOutput:
 
     async def _answer(self, question: dict[str, Any]) -> int:
         if "control" not in question:
+            self.refusals += 1
             self._name_stranger(str(question["client"]))
             return ACCEPTED
         answer, event = self._controls.operate(question)
+        self.commands["accepted" if event["accepted"] else "refused"] += 1
         self._raise_event(event)
         self._wake_engine()
         await asyncio.sleep(_COMMAND_GAP_S)

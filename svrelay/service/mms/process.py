@@ -23,8 +23,10 @@ class ServerLost(Exception):
 class ServerProcess:
     """A context manager; the process is killed on leaving it."""
 
-    def __init__(self, answer: Callable[[dict[str, Any]], Awaitable[int]]) -> None:
-        self._answer = answer
+    def __init__(
+        self, answer: Callable[[dict[str, Any]], Awaitable[int]], engine_cpu: int | None
+    ) -> None:
+        self._answer, self._engine_cpu = answer, engine_cpu
 
     async def __aenter__(self) -> Self:
         (updates, their_updates), (questions, their_questions) = (socket.socketpair() for _ in "12")
@@ -38,9 +40,14 @@ class ServerProcess:
                 stdout=subprocess.DEVNULL,  # the library prints, and ours may be JSON
                 pass_fds=theirs,
                 env=_environment(),
-                start_new_session=True,  # Ctrl-C is for the relay, which then ends this process
+                # Ctrl-C is for the relay alone. A new session would get its own share of the CPU.
+                process_group=0,
             )
         self.pid = self._process.pid
+        with suppress(OSError):  # it has no other CPU, or has died already
+            os.sched_setaffinity(
+                self.pid, {cpu for cpu in os.sched_getaffinity(0) if cpu != self._engine_cpu}
+            )
         self._answering = asyncio.create_task(self._answer_questions())
         return self
 

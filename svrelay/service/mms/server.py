@@ -11,6 +11,7 @@ import signal
 import socket
 import sys
 import threading
+from contextlib import suppress
 from ipaddress import IPv4Address, IPv4Network
 from typing import Any, BinaryIO
 
@@ -134,6 +135,8 @@ def _confine() -> None:
     libc.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
     libc.prctl(_PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0)
     os.nice(_NICENESS)
+    with suppress(OSError):  # a batch thread that wakes never pushes the engine's off its CPU
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     header, sets = (ctypes.c_uint32 * 2)(_CAPABILITY_VERSION_3, 0), (ctypes.c_uint32 * 6)()
     libc.capget(header, sets)
     bind_low_ports = sets[0] & 1 << 10

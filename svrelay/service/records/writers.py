@@ -132,6 +132,7 @@ class RecordWriter(_Writer):
         self._capacity = 2 * len(engine.config.bays) + 8
         self.store = RecordStore(engine.config, self._directory, settings.quota_mb * _MB)
         self.dropped = 0
+        self.news: deque[JsonObject] = deque()  # an event for each record written
         with suppress(OSError):
             self.store.make_room()
 
@@ -160,8 +161,8 @@ class RecordWriter(_Writer):
     def _write_next(self) -> bool:
         if not self._queue:
             return False
-        self.store.write(self._queue[0])
-        self._queue.popleft()
+        path = self.store.write(self._queue[0])
+        self.news.append({"event": "record", "bay": self._queue.popleft().bay, "file": path.name})
         self.written += 1
         return True
 
