@@ -72,8 +72,8 @@ def _survey_wire(interface: str, seconds: float) -> tuple["Survey", Lines]:
     compile_survey()
     with RawSocket(interface) as socket:
         survey = survey_frames(listen(socket, seconds))
-        if socket.kernel_drops:
-            warn(f"this host dropped {socket.kernel_drops} frames, which count as lost")
+        if drops := socket.kernel_drops():
+            warn(f"this host dropped {drops} frames, which count as lost")
     return survey, capture_lines
 
 
