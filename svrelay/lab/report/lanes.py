@@ -44,8 +44,9 @@ class Lanes:
         for function, _ in functions_of(self._config.bays[bay]):
             spans = function_spans(self._course.functions[bay][function.name], "ready")
             yield Chart(function.name, self._time, spans=spans)
-        spans = {"warning": self._warnings("bay", bay), "trip": self._general_trip(bay)}
-        yield Chart("general trip", self._time, spans=spans)
+        if warnings := self._warnings("bay", bay):
+            yield Chart("supervision", self._time, spans={"warning": warnings})
+        yield Chart("general trip", self._time, spans={"trip": self._general_trip(bay)})
 
     def whole_bay(self, bay: str) -> Chart:
         """The gravest state of any of its functions."""

@@ -14,6 +14,7 @@ from svrelay.lab.report.course import Course, FunctionCourse
 from svrelay.protection.registry import FUNCTIONS
 
 _MOST_LINES = 8
+_MOST_REASONS = 4
 _TITLES = {function.name: function.title for function in FUNCTIONS}
 
 
@@ -42,7 +43,7 @@ def block_text(function: FunctionCourse) -> str:
         extent = "never available"
     elif function.state == "blocked":
         extent += ", and still at the end"
-    return f"{extent} ({'; '.join(function.reasons)})"
+    return extent
 
 
 def shortened(lines: list[str], most: int = _MOST_LINES) -> list[str]:
@@ -57,7 +58,8 @@ def _blocks(course: Course) -> list[str]:
     functions = [(b, n, f) for b, bay in course.functions.items() for n, f in bay.items()]
     for bay, name, function in sorted(functions, key=lambda entry: -entry[2].blocked_s):
         if text := block_text(function):
-            alike[bay, text].append(name)
+            reasons = "; ".join(shortened(list(function.reasons), _MOST_REASONS))
+            alike[bay, f"{text} ({reasons})"].append(name)
     return [f"Bay {bay}, {', '.join(names)}: {text}" for (bay, text), names in alike.items()]
 
 
