@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Self
 from pydantic import create_model, model_validator
 
 from svrelay.config.base import REQUIRED, SettingError, Settings, setting
+from svrelay.config.coordination import CoordinationSettings
 from svrelay.config.explain import suggestion
 from svrelay.config.functions import FunctionSettings, function_tables
 from svrelay.config.goose import BlockInput, BreakerInput, GooseSettings, ResetInput
@@ -45,6 +46,7 @@ class BaySettings(_WithFunctions):
     min_trip_s: float = setting(0.2, "The general trip stays on this long", unit="s", ge=0, le=10)
     latch: bool = setting(False, "The general trip stays on until it is reset")
     machine: Machine | None = None
+    coordination: CoordinationSettings | None = None
     goose: GooseSettings = GooseSettings()
     vt_failure: VtFailureSettings = VtFailureSettings()
     breaker: BreakerInput | None = None
@@ -67,6 +69,8 @@ class BaySettings(_WithFunctions):
             raise SettingError(("reference",), "is the bay's own stream; name the grid's stream")
         if self.reset and not self.latch:
             raise SettingError(("reset",), "has no latched trip to reset; set latch = true")
+        if self.coordination:
+            self.coordination.check_against(self.machine)
         for name, function in self.functions.items():
             if function.needs_reference and self.reference is None:
                 raise SettingError(("reference",), f"missing; {name} needs the grid's stream")

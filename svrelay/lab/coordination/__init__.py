@@ -1,0 +1,1 @@
+"""Loss-of-field settings and their coordination: `svrelay settings`, docs/coordination.md."""
