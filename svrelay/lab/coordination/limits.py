@@ -107,7 +107,7 @@ def _run_on(line: Complexes) -> Complexes:
 
 def reciprocal(points: Complexes) -> Complexes:
     with np.errstate(invalid="ignore"):
-        return 1 / np.where(abs(points) > 5 * _OUTLINE_STEP_PU, points, np.nan)
+        return np.reciprocal(np.where(abs(points) > 5 * _OUTLINE_STEP_PU, points, np.nan))
 
 
 def pick_up_limit(plant: Plant, settings: FunctionSettings, p: Floats, voltage: float) -> Floats:
