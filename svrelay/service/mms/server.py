@@ -24,7 +24,7 @@ from svrelay.service.mms.library import constant, lib
 from svrelay.service.mms.messages import ACCEPTED, DONE, LENGTH_BYTES, Setup
 from svrelay.service.mms.tree import Tree
 
-_EDITION_2_1 = 2
+_EDITION_2 = 1  # 2.1 would refuse the many clients that enable a report without reserving it
 _WRITABLE_CONSTRAINTS = ("CF", "DC", "SP", "SV", "SE")
 _PR_SET_PDEATHSIG, _PR_SET_NO_NEW_PRIVS = 1, 38
 _CAPABILITY_VERSION_3 = 0x20080522
@@ -108,7 +108,7 @@ class Server:
 
 def _options() -> int:
     options: int = lib.IedServerConfig_create()
-    lib.IedServerConfig_setEdition(options, _EDITION_2_1)
+    lib.IedServerConfig_setEdition(options, _EDITION_2)
     lib.IedServerConfig_setMaxMmsConnections(options, MAX_CONNECTIONS)
     lib.IedServerConfig_enableFileService(options, False)
     lib.IedServerConfig_enableLogService(options, False)
