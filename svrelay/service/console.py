@@ -23,6 +23,13 @@ _STALL_S = 1.0  # at a stop, a reader is waited for while it takes something thi
 _log = logging.getLogger(__name__)
 
 
+def hold_standard_descriptors() -> None:
+    """One that is closed would be given to the next socket, and events be written to that."""
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+        pass
+    os.close(descriptor)
+
+
 class _Printer:
     def __init__(self, descriptor: int, text_of: Callable[[str], str]) -> None:
         self._descriptor, self._text_of = descriptor, text_of

@@ -4,6 +4,7 @@ import os
 import select
 import signal
 import threading
+import time
 from collections.abc import Sequence
 from concurrent.futures import Future
 from typing import Any
@@ -103,7 +104,7 @@ class EngineThread:
 
     def stop(self, timeout_s: float) -> None:
         """The last GOOSE has left when this returns, unless the thread is dead or stuck."""
-        self._engine.request_stop()
+        self.path.stop_ns = time.time_ns()
         self.wake()
         if self._thread:
             self._thread.join(timeout_s)

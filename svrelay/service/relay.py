@@ -17,7 +17,7 @@ from svrelay.engine.engine import Engine, require_sv_ids
 from svrelay.engine.events import JsonObject, utc_text
 from svrelay.errors import RelayError
 from svrelay.io.raw_socket import RawSocket
-from svrelay.service.console import EventPrinter, LogPrinter
+from svrelay.service.console import EventPrinter, LogPrinter, hold_standard_descriptors
 from svrelay.service.engine_thread import EngineThread
 from svrelay.service.links import Link, interfaces_of, links_summary, subscribe
 from svrelay.service.metrics import catalogue
@@ -29,14 +29,15 @@ from svrelay.service.trouble import Trouble
 _TICK_S = 0.1
 _GIVE_UP_TICKS = 100  # of an engine thread that makes no progress
 _STOP_S = 5.0
-# About 40 ms of frames, with the kernel's overhead on each.
-_LEAST_BUFFER_BYTES_PER_STREAM = 64 << 10
+# About 15 ms of frames, with the kernel's overhead on each.
+_LEAST_BUFFER_BYTES_PER_STREAM = 24 << 10
 
 _log = logging.getLogger(__name__)
 
 
 def run_relay(config: Config, config_name: str, as_json: bool) -> None:
     """Until SIGTERM or SIGINT. Raises RelayError if the engine thread dies."""
+    hold_standard_descriptors()
     require_sv_ids(config, config_name)
     interfaces, addresses = interfaces_of(config, config_name), []
     for interface in interfaces:  # so that a wrong name fails before any wait
@@ -61,9 +62,12 @@ class _Relay:
         self._trouble = Trouble("an output failed")
 
     async def run(self, printer: EventPrinter) -> None:
+        loop = asyncio.get_running_loop()
         for number in (signal.SIGINT, signal.SIGTERM):
-            asyncio.get_running_loop().add_signal_handler(number, self._is_stopping.set)
-        asyncio.get_running_loop().add_signal_handler(signal.SIGUSR1, self._reset_trips)
+            loop.add_signal_handler(number, self._is_stopping.set)
+        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+            loop.add_signal_handler(signal.SIGHUP, self._is_stopping.set)
+        loop.add_signal_handler(signal.SIGUSR1, self._reset_trips)
         readings = {catalogue.CONSOLE: printer}
         host = Host(self._engine, self._thread, self._links, self._raise_event, readings)
         try:

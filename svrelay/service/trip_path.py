@@ -57,6 +57,7 @@ class TripPath(Record):
     news_descriptor: int
     announced: int  # events that Python has been told of
     prp_sequence: int
+    stop_ns: int  # a request: stop once the frames that came before this are taken
     turns: int
     backlog_ns: int  # how long the latest batch had waited in the kernel
     latency_counts: Annotated[Integers, len(LATENCY_BOUNDS_NS) + 1]
@@ -117,6 +118,8 @@ def run_trip_path(path: TripPath, state: State, inbox: Inbox, outbox: Outbox) ->
         now_ns = clock_ns(path.time)
         count, is_drained = receive(inbox)
         path.backlog_ns = max(0, now_ns - inbox.time_ns[0]) if count else 0
+        if path.stop_ns and (is_drained or now_ns - path.backlog_ns > path.stop_ns):
+            core.stop_requested = True
         frames = (state, inbox.data, inbox.offset, inbox.length, inbox.time_ns)
         position, until_ns = 0, now_ns if is_drained else NO_TIME
         while position != DONE:

@@ -1,0 +1,20 @@
+"""`svrelay demo`: the whole relay on simulated disturbances, with no set-up."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from svrelay.cli.terminal import announce_compiling, warn
+
+
+def command(
+    is_live: Annotated[
+        bool, typer.Option("--live/--replay", help="Run in a private network, or only replay.")
+    ] = True,
+) -> None:
+    """Watch the relay trip on an island, a loss of field and a pole slip, and hold on a fault."""
+    from svrelay.lab.demo.show import Demo
+
+    announce_compiling()
+    Demo(Path("svrelay-demo"), warn).run(is_live)

@@ -1,0 +1,1 @@
+"""`svrelay demo`: five disturbances through the whole relay, each checked against what is right."""
