@@ -41,9 +41,11 @@ $(BIN)/pip:
 $(VENV)/.product: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing svrelay into $(VENV)"
 	$(INSTALL) -e .
+	@$(BIN)/python -m compileall -q svrelay
 	@touch $@
 
 $(VENV)/.tools: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing svrelay and its test tools into $(VENV)"
 	$(INSTALL) -e ".[test]"
+	@$(BIN)/python -m compileall -q svrelay
 	@touch $@ $(VENV)/.product

@@ -1,5 +1,7 @@
 """The `svrelay` command. Each command's module imports its heavy parts only when it runs."""
 
+import atexit
+import gc
 import importlib
 import importlib.util
 import os
@@ -45,6 +47,9 @@ for _name in COMMANDS:
 def main() -> None:
     # Nothing here multiplies large matrices, and idle BLAS threads spin beside the trip path.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects that live for good, and searching them for cycles slows the start.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="svrelay")
     except (InputError, RelayError) as error:

@@ -25,8 +25,17 @@ _IMPORT = re.compile(rb"^from (svrelay[\w.]*) import (\([^)]*\)|.*)", re.MULTILI
 _NEVER_COMPILED = ("svrelay.config", "svrelay.errors")
 
 
-def _source_file(module: str) -> Path:
-    return _PACKAGE_PARENT / (module.replace(".", "/") + ".py")
+@functools.cache
+def _read(module: str) -> tuple[bytes, list[str]] | None:
+    """A hash of the module's text, and every name it imports that may be a module."""
+    path = _PACKAGE_PARENT / (module.replace(".", "/") + ".py")
+    if module.startswith(_NEVER_COMPILED) or not path.is_file():
+        return None
+    source, imported = path.read_bytes(), []
+    for parent, names in _IMPORT.findall(source):
+        imported.append(parent.decode())
+        imported += [f"{parent.decode()}.{name.decode()}" for name in re.findall(rb"\w+", names)]
+    return hashlib.sha256(source).digest(), imported
 
 
 @functools.cache
@@ -36,12 +45,9 @@ def source_hash(module: str) -> str:
     waiting = [module]
     while waiting:
         name = waiting.pop()
-        if name in sources or name.startswith(_NEVER_COMPILED) or not _source_file(name).is_file():
-            continue
-        sources[name] = _source_file(name).read_bytes()
-        for parent, names in _IMPORT.findall(sources[name]):
-            waiting.append(parent.decode())
-            waiting += [f"{parent.decode()}.{n.decode()}" for n in re.findall(rb"\w+", names)]
+        if name not in sources and (found := _read(name)):
+            sources[name] = found[0]
+            waiting += found[1]
     build = (numba.__version__, sys.version_info[:2], numba.config.BOUNDSCHECK)
     return hashlib.sha256(repr((build, sorted(sources.items()))).encode()).hexdigest()[:20]
 
@@ -109,6 +115,12 @@ class _Locator:
 class _CacheImplementation(caching.CompileResultCacheImpl):
     _locator_classes = (_Locator,)
 
+    def rebuild(self, target_context: Any, payload: Any) -> Any:
+        _name, _kind, (machine_code, _bitcode) = payload[0]
+        if b"NRT_" in machine_code:  # it calls numba's runtime, which the compiler sets up
+            target_context.refresh()
+        return super().rebuild(target_context, payload)
+
 
 class SourceKeyedCache(caching.FunctionCache):
     """Loads and saves one kernel. `before_compile` is called when there is nothing to load."""
@@ -118,7 +130,8 @@ class SourceKeyedCache(caching.FunctionCache):
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         try:
-            compiled = super().load_overload(signature, target_context)
+            # numba would first import its whole compiler, which loading does not need.
+            compiled = self._load_overload(signature, target_context)
         except Exception as error:  # a file cut short, as by a power cut, raises almost anything
             print(f"svrelay: the compile cache is not usable: {error!r}", file=sys.stderr)
             compiled = None

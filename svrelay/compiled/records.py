@@ -8,6 +8,7 @@ The class is never instantiated. It gives mypy the field names and `dtype_of` th
 code passes a record as one pointer, and Python reads the same memory by the same names.
 """
 
+import functools
 import mmap
 import typing
 from collections.abc import Sequence
@@ -47,6 +48,7 @@ def _field_dtype(annotation: Any) -> Any:
     return _SCALARS.get(annotation) or dtype_of(annotation)
 
 
+@functools.cache
 def dtype_of(record: type[Record]) -> np.dtype[np.void]:
     fields = typing.get_type_hints(record, include_extras=True)
     layout = [(name, _field_dtype(annotation)) for name, annotation in fields.items()]
