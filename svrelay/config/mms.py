@@ -7,8 +7,6 @@ from pydantic import AfterValidator, field_validator
 
 from svrelay.config.base import Address, Settings, setting, split_address
 
-MAX_CONNECTIONS = 32
-
 
 def _check_network(text: str) -> str:
     try:

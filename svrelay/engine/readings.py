@@ -165,7 +165,14 @@ def _read_functions(
     return readings
 
 
-def read_bay(config: Config, state: State, name: str, peak_window_s: float = 15.0) -> BayReading:
+def read_bay(
+    config: Config,
+    state: State,
+    name: str,
+    peak_window_s: float = 15.0,
+    *,
+    with_functions: bool = True,
+) -> BayReading:
     """`peak_index` covers at least the last `peak_window_s`, up to 25 s."""
     settings, bay = config.bays[name], _quick(state.bays[list(config.bays).index(name)])
     feed, pair, current = _quick(state.feeds[bay.stream]), bay.pair, bay.current
@@ -192,7 +199,7 @@ def read_bay(config: Config, state: State, name: str, peak_window_s: float = 15.
         inputs={key: bool(signal.value) for key, signal in inputs.items() if signal.enabled},
         conditions=active,
         conditions_raised=raised,
-        functions=_read_functions(config, name, bay, feed, peak_window_s),
+        functions=_read_functions(config, name, bay, feed, peak_window_s) if with_functions else {},
     )
 
 

@@ -1,12 +1,18 @@
 """Events and the summary as lines for people."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from svrelay.engine.events import JsonObject
 
 _SUBJECTS = ("bay", "stream", "interface", "function")
 _NOT_DETAILS = ("event", "t", "time", "id", "condition", "values", *_SUBJECTS)
+# Details that need no label.
+_BARE: dict[str, Callable[[object], str]] = {
+    "reason": str,
+    "control": lambda name: str(name).replace("_", " "),
+    "accepted": lambda is_accepted: "accepted" if is_accepted else "REFUSED",
+}
 
 
 def printable(text: object) -> str:
@@ -22,7 +28,7 @@ def event_line(event: JsonObject) -> str:
         return "\n".join(_summary_lines(event))
     subject = " ".join(event[key] for key in _SUBJECTS if key in event)
     details = [
-        str(value) if key == "reason" else f"{key} {value}"
+        _BARE[key](value) if key in _BARE else f"{key} {value}"
         for key, value in event.items()
         if key not in _NOT_DETAILS
     ]

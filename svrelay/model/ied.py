@@ -9,6 +9,7 @@ from typing import NamedTuple
 from svrelay.model.classes import DataClass
 
 VENDOR = "svrelay"
+MAX_CONNECTIONS = 32
 REPORT_INSTANCES = 4  # of each report control block: a client takes one for itself
 REPORT_TRIGGERS = ("dchg", "qchg", "period", "gi")
 REPORT_FIELDS = ("seqNum", "timeStamp", "dataSet", "reasonCode", "configRef")

@@ -3,13 +3,14 @@
 import asyncio
 import contextlib
 import threading
+from unittest import mock
 
 from open61850.mms import MmsClient, ObjectName, decode_report, is_report, rcb
 
 from svrelay.config.relay import Config
 from svrelay.engine.engine import Engine
 from svrelay.engine.events import utc_text
-from svrelay.service.mms.output import MmsOutput
+from svrelay.service.mms import output
 from tests.support.outputs import PATIENCE_S, free_port, wait_for
 from tests.support.station import station_data
 
@@ -17,19 +18,21 @@ from tests.support.station import station_data
 class Station:
     """Stands in for the service: passes events on, and steps the engine when it is woken."""
 
-    def __init__(self, data=None, **mms):
+    def __init__(self, data=None, start_wait_s=10 * PATIENCE_S, **mms):
+        self.start_wait_s = start_wait_s
         self.port, self.events, self.goose = free_port(), [], []
         mms = {"listen": f"127.0.0.1:{self.port}", "update_s": 0.1} | mms
         self.config = Config.model_validate((data or station_data()) | {"mms": mms})
         self.engine = Engine(self.config, send=self.goose.extend)
         self._loop, self._exit = asyncio.new_event_loop(), contextlib.ExitStack()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
-        self.output = MmsOutput(self.engine, self.config.mms, self._raise, self._step)
+        self.output = output.MmsOutput(self.engine, self.config.mms, self._raise, self._step)
 
     def __enter__(self):
         self._thread.start()
         try:
-            self._run(self.output.start())
+            with mock.patch.object(output, "START_WAIT_S", self.start_wait_s):
+                self._run(self.output.start())
         except Exception:
             self.__exit__()
             raise

@@ -8,11 +8,18 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from svrelay import __version__
 from svrelay.config.base import split_address
-from svrelay.config.mms import MAX_CONNECTIONS
 from svrelay.config.relay import Config
 from svrelay.io.scl.write_types import Templates
 from svrelay.model.derive import derive_model
-from svrelay.model.ied import REPORT_INSTANCES, REPORT_TRIGGERS, VENDOR, Device, Ied, Node
+from svrelay.model.ied import (
+    MAX_CONNECTIONS,
+    REPORT_INSTANCES,
+    REPORT_TRIGGERS,
+    VENDOR,
+    Device,
+    Ied,
+    Node,
+)
 
 _NAMESPACE = "http://www.iec.ch/61850/2003/SCL"
 _ACCESS_POINT = "S1"

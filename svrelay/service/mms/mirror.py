@@ -100,8 +100,8 @@ class Mirror:
         return changes
 
     def measure(self, name: str) -> list[Changes]:
-        bay, reading = self._bays[name], read_bay(self._config, self._engine.state, name, 0)
-        settings = self._config.bays[name]
+        bay, settings = self._bays[name], self._config.bays[name]
+        reading = read_bay(self._config, self._engine.state, name, with_functions=False)
         stream = self._config.streams[settings.stream]
         # The engine orders phases as they peak; the model keeps their own names.
         phases = PHASES if stream.rotation == "abc" else (PHASES[0], PHASES[2], PHASES[1])

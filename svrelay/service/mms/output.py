@@ -25,11 +25,12 @@ from svrelay.service.mms.messages import ACCEPTED, Changes, Setup
 from svrelay.service.mms.mirror import Mirror
 from svrelay.service.mms.process import ServerLost, ServerProcess
 
+START_WAIT_S = 5.0
 _TICK_S = 0.05
 _HEARTBEAT_S = 0.5
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.25, 30.0
 _WAITING_CHANGES = 20_000
-_CHANGES_AT_ONCE = 200
+_VALUES_AT_ONCE = 200  # so that the largest model's server still answers in time
 _COMMAND_GAP_S = 0.02  # every command is journalled, so their rate is bounded
 _STRANGERS_NAMED, _STRANGER_SILENCE_S = 16, 60.0
 _FAREWELL_S = 1.0
@@ -73,14 +74,18 @@ class MmsOutput:
         self.commands = {"accepted": 0, "refused": 0}
 
     async def start(self) -> None:
-        """Returns once clients can connect."""
+        """Returns once clients can connect; if that takes long, protection starts without it."""
         if not importlib.util.find_spec("pyiec61850"):
             raise InputError("[mms] needs libiec61850: pip install pyiec61850-ng")
         _check_address(self._settings.listen)
         is_serving: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         work = self._supervise(is_serving), self._follow_states(), self._follow_measurements()
         self._tasks = [asyncio.create_task(each) for each in work]
-        await is_serving
+        await asyncio.wait([is_serving], timeout=START_WAIT_S)
+        if is_serving.done():
+            return is_serving.result()
+        is_serving.cancel()
+        self._warn("is slow to start; protection does not wait for it")
 
     def take(self, events: list[JsonObject]) -> None:
         self._queue(self._mirror.take(events))
@@ -95,6 +100,10 @@ class MmsOutput:
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    def _warn(self, trouble: str) -> None:
+        reason = f"the MMS server {trouble}"
+        self._raise_event({"event": "warning", "condition": _DOWN, "reason": reason})
 
     def _queue(self, changes: list[Changes]) -> None:
         self._waiting += changes
@@ -111,12 +120,13 @@ class MmsOutput:
             self.take([])
 
     async def _follow_measurements(self) -> None:
-        """One bay at a time, so that other outputs get their turn between them."""
+        """One bay at a time, and only when nothing waits, so that no state is held up by them."""
         while True:
             for device in self._ied.devices:
                 await asyncio.sleep(self._settings.update_s / len(self._ied.devices))
-                if self.server:
-                    self._queue(self._mirror.measure(device.bay))
+                while self._waiting or not self.server:
+                    await asyncio.sleep(_TICK_S)
+                self._queue(self._mirror.measure(device.bay))
 
     async def _supervise(self, is_serving: "asyncio.Future[None]") -> None:
         retry_s = _FIRST_RETRY_S
@@ -129,8 +139,7 @@ class MmsOutput:
                     return is_serving.set_exception(RelayError(f"the MMS server failed: {error}"))
                 self.failures += 1
                 if self.server:
-                    reason = f"the MMS server {error}; starting it again"
-                    self._raise_event({"event": "warning", "condition": _DOWN, "reason": reason})
+                    self._warn(f"{error}; starting it again")
             self.server = None
             has_lasted = time.monotonic() - started_s > _LONGEST_RETRY_S
             retry_s = _FIRST_RETRY_S if has_lasted else min(2 * retry_s, _LONGEST_RETRY_S)
@@ -142,7 +151,7 @@ class MmsOutput:
             await server.send(Setup(self._ied, host, port, self._settings.clients, self._confirmed))
             self.server = server
             if is_serving.done():
-                reason = "the MMS server serves again"
+                reason = "the MMS server serves"
                 self._raise_event({"event": "cleared", "condition": _DOWN, "reason": reason})
             else:
                 is_serving.set_result(None)
@@ -156,7 +165,7 @@ class MmsOutput:
             with suppress(TimeoutError):
                 async with asyncio.timeout(_HEARTBEAT_S):
                     await self._has_news.wait()
-        while self._waiting and len(self._sending) < _CHANGES_AT_ONCE:
+        while self._waiting and sum(map(len, self._sending)) < _VALUES_AT_ONCE:
             self._sending.append(self._waiting.popleft())
         await server.send(self._sending)
         for changes in self._sending:

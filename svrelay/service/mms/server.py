@@ -16,9 +16,8 @@ from ipaddress import IPv4Address, IPv4Network
 from typing import Any, BinaryIO
 
 from svrelay import __version__
-from svrelay.config.mms import MAX_CONNECTIONS
 from svrelay.model.classes import CONTROL_MODEL
-from svrelay.model.ied import VENDOR
+from svrelay.model.ied import MAX_CONNECTIONS, VENDOR
 from svrelay.service.mms import library
 from svrelay.service.mms.library import constant, lib
 from svrelay.service.mms.messages import ACCEPTED, DONE, LENGTH_BYTES, Setup
@@ -44,7 +43,7 @@ class Server:
         self._on_check = library.CheckHandler(self._check_command)
         self._on_control = library.ControlHandler(lambda *_: constant("CONTROL_RESULT_OK"))
         self._install_handlers()
-        self.set(self._tree.constants | setup.values)
+        self._tree.load(self._handle, setup.values)
 
     def _install_handlers(self) -> None:
         handle, vendor = self._handle, VENDOR.encode()

@@ -1,12 +1,11 @@
 """Builds the model in libiec61850's memory, and sets its values."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
-from svrelay.config.base import mac_bytes
 from svrelay.model.classes import Attribute, DataClass, Enumeration, Structure
 from svrelay.model.ied import REPORT_INSTANCES, REPORT_TRIGGERS, Device, Ied
 from svrelay.service.mms.library import constant, lib
-from svrelay.service.mms.messages import Changes
+from svrelay.service.mms.messages import Changes, Value
 
 # libiec61850's names for what the model calls by its name in SCL.
 _TYPES = {
@@ -21,14 +20,16 @@ _FLAGS = {
     "reasonCode": "RPT_OPT_REASON_FOR_INCLUSION", "configRef": "RPT_OPT_CONF_REV",
     "entryID": "RPT_OPT_ENTRY_ID", "bufOvfl": "RPT_OPT_BUFFER_OVERFLOW",
 }  # fmt: skip
+# For each type, what updates an attribute and reports it, and what only stores a value.
+_TEXT_SETTERS = lib.IedServer_updateVisibleStringAttributeValue, lib.MmsValue_setVisibleString
 _SETTERS = {
-    "BOOLEAN": lib.IedServer_updateBooleanAttributeValue,
-    "INT32": lib.IedServer_updateInt32AttributeValue,
-    "FLOAT32": lib.IedServer_updateFloatAttributeValue,
-    "Quality": lib.IedServer_updateQuality,
-    "Timestamp": lib.IedServer_updateTimestampAttributeValue,
-    "VisString255": lib.IedServer_updateVisibleStringAttributeValue,
-    "ObjRef": lib.IedServer_updateVisibleStringAttributeValue,
+    "BOOLEAN": (lib.IedServer_updateBooleanAttributeValue, lib.MmsValue_setBoolean),
+    "INT32": (lib.IedServer_updateInt32AttributeValue, lib.MmsValue_setInt32),
+    "FLOAT32": (lib.IedServer_updateFloatAttributeValue, lib.MmsValue_setFloat),
+    "Quality": (lib.IedServer_updateQuality, lib.MmsValue_setBitStringFromInteger),
+    "Timestamp": (lib.IedServer_updateTimestampAttributeValue, lib.MmsValue_setUtcTimeByBuffer),
+    "VisString255": _TEXT_SETTERS,
+    "ObjRef": _TEXT_SETTERS,
 }
 
 
@@ -56,7 +57,7 @@ def _add_control_blocks(device: Device, holder: int) -> None:
     block = lib.GSEControlBlock_create(
         goose.name.encode(), holder, *names, goose.conf_rev, False, *times_ms
     )
-    destination = mac_bytes(goose.destination)
+    destination = bytes.fromhex(goose.destination.replace(":", ""))
     address = lib.PhyComAddress_create(goose.priority, goose.vlan, goose.app_id, destination)
     lib.GSEControlBlock_addPhyComAddress(block, address)
 
@@ -65,7 +66,7 @@ class Tree:
     def __init__(self, ied: Ied) -> None:
         self.model = lib.IedModel_create(ied.name.encode())
         self.controls: dict[str, int] = {}  # the data objects that can be operated
-        self.constants: Changes = {}
+        self._constants: Changes = {}
         self._leaves: dict[str, tuple[int, str | Enumeration]] = {}
         for device in ied.devices:
             parent = lib.LogicalDevice_create(device.instance.encode(), self.model)
@@ -73,20 +74,31 @@ class Tree:
             for node, holder in zip(device.nodes, holders, strict=True):
                 reference = f"{device.name}/{node.name}"
                 self._add_objects(holder, reference, node.objects.items())
-                self.constants |= {f"{reference}.{path}": v for path, v in node.constants.items()}
+                self._constants |= {f"{reference}.{path}": v for path, v in node.constants.items()}
             _add_data_sets(device, holders[0])
             _add_control_blocks(device, holders[0])
+
+    def load(self, server: int, values: Changes) -> None:
+        """The first values, unreported: a report costs a search of every data set."""
+        for leaf, kind, value in self._typed(self._constants | values):
+            _, store = _SETTERS[kind]
+            store(lib.IedServer_getAttributeValue(server, leaf), value)
 
     def set(self, server: int, changes: Changes) -> None:
         """Under one lock, so that a value, its quality and its time make one report."""
         lib.IedServer_lockDataModel(server)
+        for leaf, kind, value in self._typed(changes):
+            update, _ = _SETTERS[kind]
+            update(server, leaf, value)
+        lib.IedServer_unlockDataModel(server)
+
+    def _typed(self, changes: Changes) -> Iterator[tuple[int, str, Value]]:
         for reference, value in changes.items():
             leaf, kind = self._leaves[reference]
             if isinstance(kind, Enumeration):
-                _SETTERS["INT32"](server, leaf, kind.number(str(value)))
+                yield leaf, "INT32", kind.number(str(value))
             else:
-                _SETTERS[kind](server, leaf, value.encode() if isinstance(value, str) else value)
-        lib.IedServer_unlockDataModel(server)
+                yield leaf, kind, value.encode() if isinstance(value, str) else value
 
     def _add_objects(
         self, parent: int, path: str, objects: Iterable[tuple[str, DataClass]]

@@ -31,7 +31,9 @@ def start_relay(network, folder, mms, **bay):
     data = config_data(relay={"interface": "relay"}, loei=loei, latch=True, **bay)
     data |= {"mms": mms, "metrics": {}, "records": {"directory": str(folder / "records")}}
     (folder / "relay.toml").write_text(to_toml(data))
-    return network.relay(folder / "relay.toml")
+    relay = network.relay(folder / "relay.toml")
+    relay.wait_until(lambda: metric(network, "mms_up"))
+    return relay
 
 
 def lose_field(network, folder):

@@ -187,6 +187,38 @@ def test_a_short_start_and_a_short_trip_are_reported_with_their_sample_times():
             ]
 
 
+def test_a_buffered_report_resumes_where_its_client_left_off():
+    frames = field_loss(1.5, 0.4, 1.0).frames()
+    with Station() as station:
+        with connect(station.port) as client:
+            before = Subscription(client, "brcbStatus01")
+            station.feed(frames.take(slice(None, 2400)))
+            before.wait_for("PTRC1.Str", 1)
+        station.feed(frames.take(slice(2400, None)))
+        client, block = station.client(), ObjectName("LLN0$BR$brcbStatus01$RptEna", "SVR1g1")
+        wait_for(lambda: not client.read(block).value)
+        after = Subscription(client, "brcbStatus01", entry_id=before.reports[-1].entry_id)
+        assert after.wait_for("LoeiPDUP1.Op", 2)[0] == (True, moment(station.of("trip")[0]))
+        assert not {r.entry_id for r in before.reports} & {r.entry_id for r in after.reports}
+
+
+@pytest.mark.parametrize(
+    ("name", "asked", "reason"),
+    [
+        ("urcbStatus01", {"general_interrogation": True}, "general_interrogation"),
+        ("urcbStatus02", {"intg_pd_ms": 50}, "integrity"),
+    ],
+)
+def test_an_interrogation_or_an_integrity_period_reports_every_member(
+    read_only, name, asked, reason
+):
+    client = read_only[0].client()
+    members = client.get_data_set_members(ObjectName("LLN0$Status_", "SVR1B2_unit_2"))
+    reports = Subscription(client, name, "SVR1B2_unit_2", **asked).reports
+    whole = wait_for(lambda: [r for r in reports if getattr(r.entries[0].reason, reason)])[0]
+    assert [entry.index for entry in whole.entries] == list(range(len(members)))
+
+
 def test_streams_inputs_and_the_vt_are_supervised():
     fuse = Signal(1.5, voltage=(step(1.2, 1.0, 0.0), 1.0, 1.0)).frames()
     is_kept = (fuse.time_ns < START_NS + 0.5e9) | (fuse.time_ns > START_NS + 0.52e9)

@@ -127,6 +127,14 @@ def test_a_lost_server_is_replaced_and_its_successor_reports_what_it_missed(
         os.kill(pid, 0)
 
 
+def test_a_slow_start_is_not_waited_for_and_loses_no_trip():
+    with Station(start_wait_s=0) as station:
+        assert "slow to start" in station.of("warning", condition="mms_server_down")[0]["reason"]
+        station.feed(field_loss(1, 0.4, 9).frames())
+        wait_for(lambda: station.of("cleared", condition="mms_server_down"))
+        assert Subscription(station.client(), "brcbStatus01").wait_for("PTRC1.Tr", 1)
+
+
 def test_a_backlog_that_overflows_still_ends_in_the_right_state(monkeypatch):
     monkeypatch.setattr(output, "_WAITING_CHANGES", 1)
     with Station() as station:
