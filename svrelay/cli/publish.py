@@ -11,6 +11,7 @@ from svrelay.cli.terminal import announce_compiling, warn
 from svrelay.errors import InputError
 
 _NAMED_STREAMS = 6
+_BREAKER_MS = 50.0
 
 
 def command(
@@ -53,6 +54,27 @@ def command(
             "same interface. On with --copies.",
         ),
     ] = None,
+    closed_loop: Annotated[
+        bool,
+        typer.Option(
+            "--closed-loop",
+            help="Be the plant: the relay's GOOSE trip opens each metered machine's breaker in "
+            "the running scenario, and the clearing time is printed.",
+        ),
+    ] = False,
+    breakers: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--breaker",
+            metavar="BREAKER=GOID",
+            help="Close the loop with this breaker and goID; may be repeated. Unless given, the "
+            "goID is SVR1 and the meter's name, as in SG1=SVR1g1.",
+        ),
+    ] = None,
+    breaker_ms: Annotated[
+        float | None,
+        typer.Option(min=30, max=500, help="From a trip until contacts part; 50 unless given."),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")] = False,
 ) -> None:
     """Play captures, records or scenarios in real time, as merging units would."""
@@ -63,6 +85,13 @@ def command(
         raise InputError("--start-at: give a second in the next day, as `$(($(date +%s) + 5))` is")
     if latency_ms != latency_ms:
         raise InputError("--latency-ms: give a number from 0 to 400")
+    if breaker_ms != breaker_ms:
+        raise InputError("--breaker-ms: give a number from 30 to 500")
+    closed_loop = closed_loop or bool(breakers or breaker_ms)
+    if closed_loop and (sv_ids or copies > 1 or goose):
+        raise InputError(
+            "a closed loop plays scenarios as they are; leave out --sv-id, --copies and --goose"
+        )
     with RawSocket(interface, ethertypes=()) as socket:
         from svrelay.lab.publishing.playing import play
         from svrelay.lab.publishing.programme import Options, Programme
@@ -80,9 +109,20 @@ def command(
             latency_ns=round(latency_ms * 1e6),
             start_s=start_at,
         )
-        programme = Programme([open_source(name, goose, warn) for name in files], options, warn)
-        line_of = json.dumps if as_json else _line
-        play(programme, socket, lambda event: print(line_of(event), flush=True), warn)
+
+        def tell(event: dict[str, Any]) -> None:
+            print(json.dumps(event) if as_json else _line(event), flush=True)
+
+        if closed_loop:
+            from svrelay.lab.closed_loop.running import ClosedLoop
+            from svrelay.lab.goose_receiver import GooseReceiver
+
+            with GooseReceiver(interface) as receiver:
+                wired = breakers or (), breaker_ms or _BREAKER_MS
+                play(ClosedLoop(files, options, *wired, receiver, tell, warn), socket, tell, warn)
+        else:
+            sources = [open_source(name, goose, warn) for name in files]
+            play(Programme(sources, options, warn), socket, tell, warn)
 
 
 def _rename(text: str) -> tuple[str, str]:
@@ -99,6 +139,10 @@ def _line(event: dict[str, Any]) -> str:
         names = event["streams"]
         listed = ", ".join(names) if len(names) <= _NAMED_STREAMS else f"{len(names)} streams"
         return printable(f"{event['time']}  playing {event['name']}{f' as {listed}' * bool(names)}")
+    if event["event"] != "summary":
+        from svrelay.lab.closed_loop.running import clearing_line
+
+        return clearing_line(event)
     return (
         f"Sent {event['frames']} frames, {event['failed']} refused. Late by "
         f"{event['mean_late_ms']:.3f} ms on average and {event['most_late_ms']:.3f} ms at most; "

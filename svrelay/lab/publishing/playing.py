@@ -18,12 +18,15 @@ _POLL_S = 0.02
 
 
 def play(
-    programme: Iterable[Cue | FrameBatch],
+    programme: Iterable[Cue | FrameBatch | None],
     socket: RawSocket,
     tell: Callable[[JsonObject], None],
     warn: Callable[[str], None],
 ) -> None:
-    """Until its end, SIGTERM or Ctrl-C. `tell` gets `playing` at each cue, and the summary."""
+    """Until its end, SIGTERM or Ctrl-C. `tell` gets `playing` at each cue, and the summary.
+
+    A programme that is made as time passes gives None when it has nothing more for now.
+    """
     cues: deque[Cue] = deque()
     signals: list[int] = []
     failed = 0
@@ -48,13 +51,17 @@ def play(
             if isinstance(item, Cue):
                 cues.append(item)
                 continue
-            while not signals and (
-                item.time_ns[0] > time.time_ns() + _AHEAD_NS or not pacer.has_room(item)
-            ):
+            if item is None:
                 wait()
+            else:
+                while not signals and (
+                    item.time_ns[0] > time.time_ns() + _AHEAD_NS or not pacer.has_room(item)
+                ):
+                    wait()
+                if not signals:
+                    pacer.put(item)
             if signals:
                 break
-            pacer.put(item)
         while (pacer.waiting or cues) and not signals:
             wait()
     tell(pacer.summary())

@@ -1,7 +1,7 @@
 """A simulation's streams as the SV frames of its merging units, with their delays and losses."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -57,10 +57,14 @@ class _Sender:
 class Framer:
     """Takes a simulation's samples piece by piece. Sample 0 is at Unix second `start_s`."""
 
-    def __init__(self, scenario: Scenario, start_s: int = START_S) -> None:
+    def __init__(
+        self, scenario: Scenario, start_s: int = START_S, meters: Collection[str] | None = None
+    ) -> None:
+        """Frames are made for the given `meters`, or for all."""
         self._senders = {
             name: _Sender(scenario, name, number, start_s)
             for number, name in enumerate(scenario.meters)
+            if meters is None or name in meters
         }
         self._rate_hz, self._start_s, self._samples = scenario.rate_hz, start_s, 0
         self._on_the_way = FrameBatch.of([])
@@ -72,7 +76,7 @@ class Framer:
         """
         sent = [sender.frames(streams[name]) for name, sender in self._senders.items()]
         batch = FrameBatch.merge([self._on_the_way, *sent])
-        self._samples += len(streams[next(iter(self._senders))].voltage_v)
+        self._samples += len(next(iter(streams.values())).voltage_v)
         now_ns = self._start_s * NS_PER_S + self._samples * NS_PER_S // self._rate_hz
         arrived = len(batch) if last else int(np.searchsorted(batch.time_ns, now_ns))
         self._on_the_way = FrameBatch.of(batch.take(slice(arrived, None)))
