@@ -1,0 +1,107 @@
+"""How many streams one engine thread holds, beside receivers that only count."""
+
+import http.client
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from prometheus_client.parser import text_string_to_metric_families
+
+from benchmarks import workload
+from benchmarks.bus import METRICS, Bus, Running
+from benchmarks.figures import Figure
+from benchmarks.processes import build_peer, processor_s, resident_mb
+from svrelay.io.capture import write_capture
+
+_MORE_STREAMS = (96, 128, 160, 192, 256)
+
+
+class Trial(NamedTuple):
+    sent: dict[str, Any]  # the publisher's summary
+    core_percent: float
+    resident_mb: float
+
+    def lost_percent(self, received: int) -> float:
+        return 100 * (1 - received / self.sent["frames"])
+
+
+def write_load(folder: Path) -> None:
+    write_capture(folder / "load.pcap", workload.steps())
+
+
+def start_relay(bus: Bus, streams: int) -> Running:
+    data = workload.config_following_steps(streams // 2) | {"metrics": {"listen": METRICS}}
+    return bus.relay(workload.write_config(bus.folder, data))
+
+
+def unwanted_trips(events: list[dict[str, Any]]) -> int:
+    return sum(e["event"] == "trip" and e["function"] != "overvoltage" for e in events)
+
+
+def _trial(bus: Bus, receiver: Running, streams: int, length_s: float) -> Trial:
+    publisher, pid = bus.publisher(bus.folder / "load.pcap", streams // 2), receiver.process.pid
+    time.sleep(1.5)  # it begins on a whole second
+    used_s = processor_s(pid)
+    time.sleep(length_s)
+    core_percent, memory_mb = 100 * (processor_s(pid) - used_s) / length_s, resident_mb(pid)
+    sent = publisher.stop()[-1]
+    time.sleep(0.5)
+    return Trial(sent, core_percent, memory_mb)
+
+
+def _latency_bounds_us() -> list[float]:
+    """The bounds of the buckets that hold the median and the 99th percentile."""
+    connection = http.client.HTTPConnection(METRICS)
+    connection.request("GET", "/metrics")
+    families = text_string_to_metric_families(connection.getresponse().read().decode())
+    histogram = next(f for f in families if f.name == "svrelay_frame_to_goose_seconds")
+    buckets = [(float(s.labels["le"]), s.value) for s in histogram.samples if "le" in s.labels]
+    return [
+        next(bound_s * 1e6 for bound_s, count in buckets if count >= share * buckets[-1][1])
+        for share in (0.5, 0.99)
+    ]
+
+
+def _relay_trial(bus: Bus, streams: int, length_s: float) -> tuple[Trial, float, list[float]]:
+    relay = start_relay(bus, streams)
+    trial, bounds_us = _trial(bus, relay, streams, length_s), bus.call(_latency_bounds_us)
+    events = relay.stop()
+    assert not unwanted_trips(events)
+    samples = sum(stream["samples"] for stream in events[-1]["streams"].values())
+    return trial, trial.lost_percent(samples), bounds_us
+
+
+def _load_figures(trial: Trial, bounds_us: list[float]) -> Iterator[Figure]:
+    yield Figure("The same, frame to GOOSE, median at most", bounds_us[0], "µs")
+    yield Figure("The same, 99th percentile at most", bounds_us[1], "µs")
+    yield Figure("The same, `publish` late on average", trial.sent["mean_late_ms"], "ms")
+
+
+def figures(folder: Path, scale: float) -> Iterator[Figure]:
+    write_load(folder)
+    length_s = 60 * scale
+    subscribe = sys.executable, "-m", "benchmarks.peers.subscribe", "relay", *range(0x4000, 0x4040)
+    peers = {"C loop": (build_peer("count", folder), "relay"), "pyiec61850": subscribe}
+    with Bus(folder) as bus:
+        ours, lost, bounds_us = _relay_trial(bus, 64, length_s)
+        for name, command in peers.items():
+            peer = bus.receiver(*command)
+            theirs = _trial(bus, peer, 64, length_s)
+            their_lost = theirs.lost_percent(peer.stop()[-1]["frames"])
+            measure = f"64 streams for {length_s:g} s, samples lost"
+            yield Figure(measure, lost, "%", name, their_lost, "none", not lost)
+            measure = "The same, share of a core"
+            yield Figure(measure, ours.core_percent, "%", name, theirs.core_percent)
+        is_met = ours.resident_mb < 400
+        yield Figure("The same, resident", ours.resident_mb, "MB", "", None, "under 400 MB", is_met)
+        yield from _load_figures(ours, bounds_us)
+
+        for streams in _MORE_STREAMS:
+            trial, lost, bounds_us = _relay_trial(bus, streams, length_s / 2)
+            yield Figure(f"{streams} streams for {length_s / 2:g} s, samples lost", lost, "%")
+            yield Figure("The same, share of a core", trial.core_percent, "%")
+            yield from _load_figures(trial, bounds_us)
+            if lost or trial.sent["mean_late_ms"] > 10:  # then the publisher is the limit
+                break

@@ -1,0 +1,46 @@
+"""A day of samples, after which the engine must read what one just started reads."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import workload
+from benchmarks.figures import Figure
+from svrelay.engine.engine import Engine
+from svrelay.protection.registry import FUNCTIONS
+from svrelay.wire.frames import NS_PER_S, FrameBatch
+
+_FREQUENCY_HZ = 49.9  # off nominal, so that angles keep turning
+_PERIOD_S = 10
+
+
+def readings_after(periods: int) -> np.ndarray:
+    """Frequencies, angle, power and each function's index. Fails if anything but starts happens."""
+    engine = Engine(workload.config(1, [function.name for function in FUNCTIONS]))
+    frames = FrameBatch.merge([workload.one_second(2, s, _FREQUENCY_HZ) for s in range(_PERIOD_S)])
+    for period in range(periods):
+        events = engine.feed(frames)
+        assert not (period and events), events
+        frames.time_ns[:] += _PERIOD_S * NS_PER_S
+    for stream in engine.summary()["streams"].values():
+        assert (stream["samples"], stream["lost"]) == (periods * _PERIOD_S * workload.RATE, 0)
+    bay = engine.state.bays[0]
+    pair, power = bay.pair, bay.current.power
+    indices = [element.values[0] for element in bay.elements[: bay.element_count]]
+    measured = (
+        pair.frequency_hz,
+        pair.reference_frequency_hz,
+        pair.angle_deg,
+        power.real,
+        power.imag,
+    )
+    return np.array([*measured, *(0 if math.isnan(index) else index for index in indices)])
+
+
+def figures(_folder: Path, scale: float) -> Iterator[Figure]:
+    periods = round(24 * 3600 * scale / _PERIOD_S)
+    drift = float(np.abs(readings_after(periods) - readings_after(2)).max())
+    measure = f"Largest change of any reading from 20 s to {24 * scale:.3g} h of samples"
+    yield Figure(measure, drift, "", target="under 1e-6", is_met=drift < 1e-6)

@@ -1,0 +1,89 @@
+"""Deciding SV frame in to GOOSE out, by dumpcap's timestamps, beside a bare C loop.
+
+The relay is scraped ten times a second, journals every change and writes records.
+"""
+
+import subprocess
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import workload
+from benchmarks.bus import METRICS, Bus, Running
+from benchmarks.figures import Figure
+from benchmarks.processes import build_peer, program
+from svrelay.io.capture import read_capture, write_capture
+from svrelay.wire.frames import NS_PER_S
+
+_ROUNDS, _ROUND_S = 3, 30
+_SV, _GOOSE, _GENERATOR = b"\x88\xba", b"\x88\xb8", b"\x40\x00"
+_COUNTER_AT = workload.one_second(1).frame(0).index(b"MU_GEN\x82\x02") + 8
+
+
+def _replied_counters(path: Path) -> list[int | None]:
+    """For each of the relay's frames that changes the trip, the smpCnt that its `t` names."""
+    columns = ["-e", "goose.t", "-e", "goose.boolean"]
+    command = [program("tshark"), "-r", str(path), "-Y", "goose", "-T", "fields", *columns]
+    counters, was_on = [], False
+    for line in subprocess.run(command, capture_output=True, text=True).stdout.splitlines():
+        stamp, booleans = line.split("\t")
+        is_on = booleans[0] in "1T"
+        fraction_s = float("0." + stamp.partition(".")[2][:9])
+        counters.append(round(fraction_s * workload.RATE) if is_on != was_on else None)
+        was_on = is_on
+    return counters
+
+
+def _latencies_us(path: Path, is_relay: bool) -> list[float]:
+    named = iter(_replied_counters(path) if is_relay else [])
+    arrived_ns: dict[int, int] = {}
+    latencies = []
+    for batch in read_capture(path, print):
+        for time_ns, frame in batch:
+            counter: int | None = int.from_bytes(frame[_COUNTER_AT : _COUNTER_AT + 2])
+            if frame[12:14] == _SV:
+                arrived_ns[counter or 0] = time_ns
+            elif (counter := next(named) if is_relay else counter) in arrived_ns:
+                latencies.append((time_ns - arrived_ns[counter]) % NS_PER_S / 1000)
+    return latencies
+
+
+def _capture(bus: Bus, length_s: float) -> Path:
+    path = bus.folder / "round.pcapng"
+    wanted = "ether proto 0x88b8 or (ether proto 0x88ba and ether[14:2] = 0x4000) or vlan"
+    dumpcap = [program("dumpcap", "tshark"), "-q", "-B", 64, "-i", "bus", "-f", wanted, "-w", path]
+    capture = Running(bus, dumpcap, "File: ")
+    time.sleep(length_s)
+    capture.stop()
+    return path
+
+
+def figures(folder: Path, scale: float) -> Iterator[Figure]:
+    data = workload.config_following_steps(1)
+    data |= {"metrics": {"listen": METRICS}, "records": {"directory": str(folder / "records")}}
+    config, reply = workload.write_config(folder, data), build_peer("reply", folder)
+    write_capture(folder / "steps.pcap", workload.steps())
+    ours, theirs, scrapes = [], [], 0
+    with Bus(folder) as bus:
+        bus.publisher(folder / "steps.pcap")
+        for _ in range(_ROUNDS):
+            peer = bus.receiver(reply, "relay", _COUNTER_AT, workload.STEP_SAMPLES)
+            theirs += _latencies_us(_capture(bus, _ROUND_S * scale), is_relay=False)
+            peer.stop()
+            relay, scraper = bus.relay(config), bus.scraper(0.1)
+            path = _capture(bus, _ROUND_S * scale)
+            scrapes += len(scraper.stop())
+            relay.stop()
+            ours += _latencies_us(path, is_relay=True)
+    records = len(list(folder.glob("records/**/*.cfg")))
+
+    median, tail, worst = np.percentile(ours, [50, 99, 100])
+    their_median, their_tail, their_worst = np.percentile(theirs, [50, 99, 100])
+    measure = f"Frame to GOOSE, median ({len(ours)} changes, {scrapes} scrapes, {records} records)"
+    target = "within 2 times", bool(median <= 2 * their_median)
+    yield Figure(measure, median, "µs", "C loop", their_median, *target)
+    target = "within 3 times or 500 µs", bool(tail <= max(3 * their_tail, 500))
+    yield Figure("The same, 99th percentile", tail, "µs", "C loop", their_tail, *target)
+    yield Figure("The same, worst", worst, "µs", "C loop", their_worst)
