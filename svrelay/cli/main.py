@@ -4,6 +4,7 @@ import atexit
 import gc
 import importlib
 import importlib.util
+import io
 import os
 import sys
 from typing import Annotated
@@ -50,6 +51,8 @@ def main() -> None:
     # Imports make many objects that live for good, and searching them for cycles slows the start.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding != "utf-8":
+        sys.stdout.reconfigure(errors="backslashreplace")  # its code page may lack ° or a name
     try:
         app(prog_name="svrelay")
     except (InputError, RelayError) as error:

@@ -40,9 +40,10 @@ def test_a_plain_config_gets_settings_that_paste_and_protect(tmp_path):
     assert operated == {"admittance", "mho", "loei", "ledi"}
 
 
-def test_an_example_in_words(tmp_path):
+def test_an_example_in_words_on_a_terminal_without_a_degree_sign(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
     text = svrelay("settings", ROOT / "configs/kostolac-b.toml", "--no-plot", cwd=tmp_path).stdout
-    assert re.search(r"admittance 1 susceptance +0\.36 .* 79° +6 s", text)
+    assert re.search(r"admittance 1 susceptance +0\.36 .* 79\S+ +6 s", text)
     assert re.search(r"which gains +35\.5 +35\.5", text)
     assert "No miscoordination" in text
     assert not list(tmp_path.iterdir())
