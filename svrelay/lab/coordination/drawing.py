@@ -18,6 +18,7 @@ from svrelay.lab.coordination import limits
 from svrelay.lab.coordination.assessment import Assessment
 from svrelay.lab.coordination.calculation import stages_in_force
 from svrelay.lab.plotting import BLUE, GREEN, INK, MUTED, ORANGE, PURPLE, RED
+from svrelay.lab.zones import reciprocal
 
 MOST_BAYS = 8
 _ROW_INCHES = (14.0, 5.6)
@@ -118,7 +119,7 @@ def _draw_bay(panel: SubFigure, assessment: Assessment) -> None:
     plant = assessment.plant
     power, admittance, impedance = panel.subplots(1, 3)
     for curve in [*_limit_curves(assessment), *_zone_curves(assessment)]:
-        y, z = curve.admittance, limits.reciprocal(curve.admittance)
+        y, z = curve.admittance, reciprocal(curve.admittance)
         power.plot(y.real * plant.mva, -y.imag * plant.mva, label=curve.label, **curve.style)
         admittance.plot(y.real, y.imag, **curve.style)
         impedance.plot(z.real, z.imag, **curve.style)

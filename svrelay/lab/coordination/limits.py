@@ -13,13 +13,13 @@ from svrelay.compiled.records import Complexes, Floats
 from svrelay.config.coordination import Limiter, PowerPoint
 from svrelay.config.functions import FunctionSettings
 from svrelay.lab.coordination.plant import Plant
+from svrelay.lab.zones import outlines_in
 from svrelay.protection.registry import FUNCTIONS
 
 VOLTAGES_PU = (1.0, 0.95, 0.9)
 BY_NAME = {function.name: function for function in FUNCTIONS}
 
 _LOAD_STEPS = 80
-_OUTLINE_STEP_PU = 0.002
 _LEAST_MARGIN_BASE_PU = 0.1  # a share of next to no vars would be no margin
 
 
@@ -84,30 +84,7 @@ def zone_outlines(plant: Plant, settings: FunctionSettings) -> list[Complexes]:
     """A function's own characteristic in the admittance plane, with NaN where it is infinite."""
     characteristic = BY_NAME[settings.table].characteristic
     assert characteristic
-    zone, outlines = characteristic(settings, plant.machine), []
-    for outline in zone.outlines:
-        # A straight edge turns into an arc in the other plane, so it needs points along it.
-        along = np.r_[0, np.cumsum(abs(np.diff(outline)))]
-        steps = np.union1d(along, np.arange(0, along[-1], _OUTLINE_STEP_PU))
-        dense = np.interp(steps, along, outline)
-        outlines.append(_run_on(dense) if zone.plane == "admittance" else reciprocal(dense))
-    return outlines
-
-
-def _run_on(line: Complexes) -> Complexes:
-    """An open boundary goes on for ever, which in the impedance plane closes it at the origin."""
-    if np.isclose(line[0], line[-1]):
-        return line
-    before, after = (
-        end + (end - inner) / abs(end - inner) * np.geomspace(0.02, 200, 80)
-        for end, inner in ((line[0], line[5]), (line[-1], line[-6]))
-    )
-    return np.concatenate([before[::-1], line, after])
-
-
-def reciprocal(points: Complexes) -> Complexes:
-    with np.errstate(invalid="ignore"):
-        return np.reciprocal(np.where(abs(points) > 5 * _OUTLINE_STEP_PU, points, np.nan))
+    return outlines_in("admittance", characteristic(settings, plant.machine))
 
 
 def pick_up_limit(plant: Plant, settings: FunctionSettings, p: Floats, voltage: float) -> Floats:

@@ -19,6 +19,7 @@ from svrelay.lab.report.thinning import joined
 
 SIZE = 2000
 _MARGIN = 0.07
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,13 @@ class Axis:
         floats = np.asarray(values, float)
         return np.arcsinh(floats / self.linear_within) if self.linear_within else floats
 
+    def _label(self, value: float) -> str:
+        if self.linear_within and abs(value) > 1000:
+            return f"{math.copysign(10, value):.0f}" + f"{math.log10(abs(value)):.0f}".translate(
+                _RAISED
+            )
+        return f"{value:.10g}"
+
     @property
     def ticks(self) -> list[tuple[float, str]]:
         """Percent along the axis, and label."""
@@ -51,7 +59,7 @@ class Axis:
             locator = MaxNLocator(self.steps, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3)
             values = np.round(locator.tick_values(self.low, self.high), 10) + 0.0
         return [
-            (round(100 * share, 2), f"{value:.10g}".replace("-", "−"))
+            (round(100 * share, 2), self._label(value).replace("-", "−"))
             for value, share in zip(values, self.share(values), strict=True)
             if -1e-9 <= share <= 1 + 1e-9
         ]
@@ -76,7 +84,7 @@ class Curve:
     colour: str
     x: ArrayLike
     y: ArrayLike
-    style: str = ""  # a CSS class: "limit", "zone" or "outline"
+    style: str = ""  # a CSS class: "limit", "zone", "boundary" or "outline"
 
 
 def envelope_curve(label: str, colour: str, t: Floats, low: Floats, high: Floats) -> Curve:
@@ -108,6 +116,7 @@ class Mark:
     kind: str  # a CSS class
     x: float
     y: float | None = None
+    tag: str = ""  # beside a point and its key, where points of one colour must be told apart
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,14 @@ from dataclasses import dataclass, field
 from svrelay.config.relay import Config
 from svrelay.engine.events import JsonObject
 from svrelay.lab.report.thinning import Spans
+from svrelay.protection.registry import FUNCTIONS
 from svrelay.streams import causes
 from svrelay.streams.causes import CAUSES
 
 EVENTS_OF_A_KIND = 60  # are listed, so that a flood of one kind hides no other
 _LONGEST_START_UP_S = 1.0
+_LONGEST_SETTLING_S = 0.3  # for a function that blocks itself until it has seen a steady machine
+_OWN_BLOCKS = {function.own_block for function in FUNCTIONS if function.own_block}
 _NO_SAMPLES, _FILLING = CAUSES[causes.NOT_STARTED].text, CAUSES[causes.FILLING].text
 _STATE_AFTER = {
     "start": "start", "trip": "trip", "alarm": "alarm", "reset": "ready", "unblocked": "ready",
@@ -28,25 +31,33 @@ class FunctionCourse:
     counts: Counter[str] = field(default_factory=Counter)  # by kind of event
     reasons: dict[str, None] = field(default_factory=dict)  # for its blocks, in order
     first_operation: JsonObject | None = None
+    settling: JsonObject | None = None  # its own block at start-up, until that proves a real one
 
     @property
     def was_available(self) -> bool:
         return self.counts["unblocked"] > 0
 
     @property
+    def has_started(self) -> bool:
+        return bool(self.counts["start"] or self.first_operation)
+
+    @property
     def blocked_s(self) -> float:
         return self.spans["blocked"].total_s
 
-    def take(self, event: JsonObject) -> bool:
-        """Whether the event is news, which the start-up is not."""
+    def take(self, event: JsonObject) -> list[JsonObject]:
+        """The events that are now news, which the start-up is not."""
         kind, reason = event["event"], event.get("reason", "")
         self.counts[kind] += 1
+        settled = kind == "unblocked" and event["t"] <= _LONGEST_SETTLING_S
+        news = [] if settled else self._end_settling()
         if self.state == "filling" and event["t"] <= _LONGEST_START_UP_S:
-            if reason.endswith((_FILLING, _NO_SAMPLES)):
-                return False
+            self.settling = event if reason in _OWN_BLOCKS else None
+            if self.settling or reason.endswith((_FILLING, _NO_SAMPLES)):
+                return []
             if kind == "unblocked":
                 self._enter("ready", event["t"])
-                return False
+                return []
         if self.state == "filling":  # what took too long, or ran into trouble, was a block
             self.state = "blocked"
             self.reasons[reason or _FILLING] = None
@@ -56,17 +67,25 @@ class FunctionCourse:
             self.first_operation = self.first_operation or event
         if _STATE_AFTER[kind] != self.state:
             self._enter(_STATE_AFTER[kind], event["t"])
-        return True
+        return [*news, event]
+
+    def _end_settling(self) -> list[JsonObject]:
+        event, self.settling = self.settling, None
+        if event:
+            self.state, self.reasons[event["reason"]] = "blocked", None
+        return [event] if event else []
 
     def _enter(self, state: str, t: float) -> None:
         self.spans[self.state].add(self.since_s, t)
         self.state, self.since_s = state, t
 
-    def end(self, t: float) -> None:
+    def end(self, t: float) -> list[JsonObject]:
+        news = self._end_settling()
         if self.state == "filling":
             self.state = "blocked"
             self.reasons[_FILLING if self.counts else _NO_SAMPLES] = None
-        self._enter(self.state, t)
+        self.spans[self.state].add(self.since_s, t)
+        return news
 
 
 @dataclass
@@ -107,11 +126,14 @@ class Course:
         self.cover(event["t"], event["t"])
         if "condition" in event:
             self._take_condition(event)
-        elif kind in _STATE_AFTER and not self._function(event).take(event):
-            return
-        self.counts[kind] += 1
-        if self.counts[kind] <= EVENTS_OF_A_KIND:
-            self.listed.append(event)
+        is_of_function = "condition" not in event and kind in _STATE_AFTER
+        self._list(self._function(event).take(event) if is_of_function else [event])
+
+    def _list(self, events: list[JsonObject]) -> None:
+        for event in events:
+            self.counts[event["event"]] += 1
+            if self.counts[event["event"]] <= EVENTS_OF_A_KIND:
+                self.listed.append(event)
 
     def _function(self, event: JsonObject) -> FunctionCourse:
         return self.functions[event["bay"]][event["function"]]
@@ -129,7 +151,7 @@ class Course:
     def end(self) -> None:
         for functions in self.functions.values():
             for function in functions.values():
-                function.end(self.end_s)
+                self._list(function.end(self.end_s))
         for conditions in self.conditions.values():
             for condition in conditions.values():
                 condition.end(self.end_s)

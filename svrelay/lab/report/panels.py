@@ -22,8 +22,10 @@ from svrelay.lab.report.charts import (
 )
 from svrelay.lab.report.course import Course, FunctionCourse
 from svrelay.lab.report.signals import CloseUp, Signals
-from svrelay.lab.report.verdict import block_text, counted
+from svrelay.lab.report.verdict import block_text, counted, title_of
+from svrelay.lab.zones import FARTHEST_PU, is_closed, outlines_in
 from svrelay.protection.dispatch import functions_of
+from svrelay.protection.function import Characteristic
 from svrelay.streams.state import FIRST_CURRENT
 
 _PHASES = tuple(zip("ABC", SERIES, strict=False))
@@ -32,6 +34,7 @@ _PLANES = {
     "admittance": ("Admittance plane", "G across, B up (pu); B > 0 absorbs vars"),
     "impedance": ("Impedance plane", "R across, X up (pu)"),
 }
+_FEW_FUNCTIONS = 4  # more would push the loci and waveforms far down the page
 _WIDEST_VIEW_PU = 2.2  # a locus is followed this far from 0
 
 
@@ -41,7 +44,9 @@ def outcome_text(function: FunctionCourse) -> str:
         parts.append(f"{event['event']} at {event['t']:.3f} s")
     elif function.counts["start"]:
         parts.append(f"{counted(function.counts['start'], 'start')}, no operation")
-    return "; ".join(filter(None, [*parts, block_text(function)])) or "did not start"
+    elif function.was_available:
+        parts.append("did not start")
+    return "; ".join(filter(None, [*parts, block_text(function)]))
 
 
 def function_spans(function: FunctionCourse, *states: str) -> dict[str, list[tuple[float, float]]]:
@@ -118,11 +123,25 @@ class BayPanels:
         y = axis_round([index.y, limit.y], 0.01, abs(threshold) if is_vast else 0.0)
         subtitle = function.index_label + "; logarithmic scale" * bool(y.linear_within)
         spans = function_spans(self._courses[name])
-        title = f"{name}: {function.title}"
+        title = ": ".join(filter(None, [name, title_of(name)]))
         return Chart(title, time, y, [limit, index], spans, subtitle=subtitle, note=note)
 
-    def indices(self) -> Iterator[Chart]:
-        for name in self._functions:
+    def by_interest(self) -> tuple[list[str], list[str]]:
+        """Functions to show first, in the order in which they operated, and those to show last."""
+
+        def operated_s(name: str) -> float:
+            return (self._courses[name].first_operation or {"t": math.inf})["t"]
+
+        names = sorted(self._functions, key=operated_s)
+        first = [
+            name
+            for name in names
+            if len(names) <= _FEW_FUNCTIONS or self._courses[name].has_started
+        ]
+        return first, [name for name in names if name not in first]
+
+    def indices(self, names: list[str]) -> Iterator[Chart]:
+        for name in names:
             note = outcome_text(self._courses[name])
             yield self._index_chart(name, self._time, self._trace("", INK, name), note)
 
@@ -154,15 +173,16 @@ class BayPanels:
         }
         colours = dict(zip(zones, cycle((ORANGE, GREEN, PURPLE, SKY))))
         for plane in _PLANES if zones else ():
-            outlines = [
-                (name if number == 0 else "", colours[name], np.asarray(outline))
-                for name, zone in zones.items()
-                for number, outline in enumerate(zone.outlines)
-                if zone.plane == plane
+            # A plane with no zone of its own shows those of the other.
+            own = {name: zone for name, zone in zones.items() if zone.plane == plane}
+            shapes = [
+                shape
+                for name, zone in (own or zones).items()
+                for shape in _zone_shapes(plane, name, colours[name], zone)
             ]
-            yield self._plane(plane, outlines)
+            yield self._plane(plane, shapes)
 
-    def _plane(self, plane: str, outlines: list[tuple[str, str, Complexes]]) -> Chart:
+    def _plane(self, plane: str, shapes: list[tuple[Curve, Complexes]]) -> Chart:
         measured = self._measured
         points = {("first sample", "origin"): measured.first_admittance} | {
             (f"{name} {self._functions[name][1].action}", self._functions[name][1].action): point
@@ -173,26 +193,32 @@ class BayPanels:
         if plane == "impedance":
             with np.errstate(all="ignore"):
                 places, locus = 1 / places, 1 / locus
-        curves, in_view = [], [np.zeros(1), *(z[abs(z) < _WIDEST_VIEW_PU] for z in (locus, places))]
-        for label, colour, outline in outlines:
-            is_closed = np.isclose(outline[0], outline[-1])
-            style = "zone" if is_closed else "boundary"
-            curves.append(Curve(label, colour, outline.real, outline.imag, style))
-            in_view.append(outline if is_closed else _nearest_to_zero(outline))
-        curves.append(Curve("locus", BLUE, locus.real, locus.imag))
+        in_view = [np.zeros(1), *(z[abs(z) < _WIDEST_VIEW_PU] for z in (locus, places))]
+        in_view += [points for _, points in shapes]
+        curves = [*(curve for curve, _ in shapes), Curve("locus", BLUE, locus.real, locus.imag)]
         marks = [
-            Mark(label, kind, place.real, place.imag)
-            for (label, kind), place in zip(points, places, strict=True)
+            Mark(label, kind, place.real, place.imag, f"{n}" if n and len(points) > 2 else "")
+            for n, ((label, kind), place) in enumerate(zip(points, places, strict=True))
         ]
         title, subtitle = _PLANES[plane]
         x, y = _square_view(np.concatenate(in_view))
         return Chart(title, x, y, curves, marks=marks, subtitle=subtitle)
 
 
-def _nearest_to_zero(line: Complexes) -> Complexes:
-    """An open boundary runs on for ever, so only this point of it has to be in view."""
-    dense = np.interp(np.linspace(0, len(line) - 1, 500), np.arange(len(line)), line)
-    return dense[[np.nanargmin(abs(dense))]]
+def _zone_shapes(
+    plane: str, name: str, colour: str, zone: Characteristic
+) -> Iterator[tuple[Curve, Complexes]]:
+    """Each outline, and the points of it that have to be in view."""
+    for number, outline in enumerate(outlines_in(plane, zone)):
+        is_bounded = (zone.plane == plane) == is_closed(zone.outlines[number])
+        in_view = (
+            outline[np.isfinite(outline)] if is_bounded else outline[[np.nanargmin(abs(outline))]]
+        )
+        if zone.plane == plane == "admittance" and not is_bounded:  # it operates above the line
+            outline = np.r_[outline, outline[[-1, 0]] + 2j * FARTHEST_PU, outline[0]]
+        # An impedance zone round the origin turns inside out as admittance, so gets no shade.
+        style = "zone" if zone.plane == "admittance" or is_bounded else "boundary"
+        yield Curve(name * (number == 0), colour, outline.real, outline.imag, style), in_view
 
 
 def _square_view(points: Complexes) -> tuple[Axis, Axis]:

@@ -34,6 +34,11 @@ def duration(seconds: float) -> str:
     return f"{seconds * 1000:.0f} ms" if seconds < 0.9995 else f"{seconds:,.2f} s"
 
 
+def title_of(name: str) -> str:
+    """Empty where the function's name says as much."""
+    return "" if _TITLES[name].lower() == name.replace("_", " ") else _TITLES[name]
+
+
 def block_text(function: FunctionCourse) -> str:
     """Empty if it was never blocked once it had started up."""
     if not function.reasons:
@@ -67,7 +72,8 @@ def _finding(course: Course, event: JsonObject) -> str:
     times = course.functions[event["bay"]][event["function"]].counts[event["event"]]
     verb = "tripped" if event["event"] == "trip" else "raised an alarm"
     again = f", and {counted(times - 1, 'time')} after that" if times > 1 else ""
-    function = f"{event['function']} ({_TITLES[event['function']]})"
+    title = title_of(event["function"])
+    function = event["function"] + f" ({title})" * bool(title)
     return f"Bay {event['bay']}: {function} {verb} at {event['t']:.3f} s{again}"
 
 
@@ -87,6 +93,13 @@ def _doubts(config: Config, course: Course, warnings: int) -> Iterator[tuple[str
     functions = [function for bay in course.functions.values() for function in bay.values()]
     was_dead = not any(function.was_available for function in functions)
     yield f"protection was {'never available' if was_dead else 'blocked'}", _blocks(course)
+    timing = [
+        f"Bay {bay}: {name} started at {function.since_s:.3f} s and had not reset"
+        for bay, by_name in course.functions.items()
+        for name, function in by_name.items()
+        if function.state == "start"
+    ]
+    yield "a function was still timing at the end", timing * (not summary["trips"])
     lost = summary["events_lost"]
     yield "events were lost", [f"{counted(lost, 'event')} came too fast to be kept"] * bool(lost)
     yield "there are warnings", [f"{counted(warnings, 'warning')}, listed below"] * bool(warnings)

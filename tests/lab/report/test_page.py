@@ -9,6 +9,7 @@ from xml.etree.ElementTree import TreeBuilder
 
 import numpy as np
 import pytest
+from matplotlib.path import Path
 
 from svrelay.config.reading import validate
 from svrelay.config.relay import Config
@@ -143,8 +144,35 @@ def test_the_locus_ends_at_the_injected_admittance_inside_the_zone(page_of):
         assert complex(*place) == pytest.approx(expected, abs=0.01)
         [(x, y)] = drawn(plot, "curve")
         assert complex(x[-1], y[-1]) == pytest.approx(expected, abs=0.03)
-    [(_, boundary)] = drawn(page.plots("Admittance")[0], "curve boundary")
-    assert boundary.max() == pytest.approx(0.9 / MACHINE["xd"], abs=0.005)
+        [zone] = drawn(plot, "curve zone")
+        assert Path(np.column_stack(zone)).contains_point((expected.real, expected.imag))
+
+
+@pytest.mark.parametrize(
+    ("title", "inside", "outside"),
+    [
+        # At G = 2 the leaning line of loei is at B = 1/Xd − 2·tan 20° = −0.228.
+        ("Admittance", [0.46j, 2 - 0.2j], [0.44j, 2 - 0.26j]),
+        ("Impedance", [-2.2j, 1 / (2 - 0.1j)], [-2.25j, 1 / (2 - 0.4j)]),
+    ],
+)
+def test_the_shaded_zone_is_where_the_function_starts(page_of, title, inside, outside):
+    page, _ = page_of(config_data(loei={}), Signal(0.5, current=2.1).frames())
+    [zone] = drawn(page.plots(title)[0], "curve zone")
+    points = [(z.real, z.imag) for z in inside + outside]
+    assert Path(np.column_stack(zone)).contains_points(points).tolist() == [1, 1, 0, 0]
+
+
+def test_waiting_for_a_steady_machine_is_start_up_unless_it_lasts(page_of):
+    page, _ = page_of(config_data(rocof={}, vector_shift={}), Signal(1).frames())
+    assert page.is_calm
+    assert "blocked" not in page.text("events")
+    for duration_s, extent in ((0.5, "never available"), (2, "blocked for")):
+        running_up = Signal(duration_s, current=0, frequency_hz=lambda t: np.minimum(49 + t, 49.6))
+        page, _ = page_of(config_data(rocof={}), running_up.frames())
+        assert f"rocof: {extent}" in page.text("verdict")
+        assert "not seen running" in page.text("verdict")
+        assert "not seen running" in page.text("events")
 
 
 def test_a_gap_is_not_calm_and_its_block_is_drawn(page_of):
@@ -166,6 +194,7 @@ def test_a_gap_is_not_calm_and_its_block_is_drawn(page_of):
         ({"loei": {}, "relay": {"mode": "blocked"}}, Signal(1), "none could have left"),
         ({}, Signal(1), "a bay has no function that trips"),
         ({"osi": {}, "loei": {"action": "alarm"}}, Signal(3, current_deg=80), "there is an alarm"),
+        ({"loei": {}}, Signal(0.5, current_deg=80), "still timing at the end"),
         ({"osi": {}}, Signal(2, voltage=0.5), "there are warnings"),
     ],
 )
@@ -194,7 +223,9 @@ def test_every_registered_function_gets_its_chart_and_its_zone(page_of):
     data = config_data(machine=MACHINE | {"x_transformer": 0.1}, **tables)
     page, _ = page_of(data, *island())
     for function in FUNCTIONS:
-        assert drawn(page.plots(f"{function.name}:")[0], "curve")[0][0].size, function.name
+        assert page.plots(function.name)[0].find(".//path[@class='curve ']").get("d")
+    text = page.text("bay-1")
+    assert text.index("dzf") < text.index("Locus") < text.index("overcurrent")
     planes = page.root.find(".//div[@class='planes']")
     assert {f.name for f in FUNCTIONS if f.characteristic} <= set(planes.itertext())
 
