@@ -12,6 +12,7 @@ import numpy as np
 from svrelay.compiled.kernel import entry, kernel
 from svrelay.compiled.records import Bytes, Integers, Record, new_records
 from svrelay.wire.ber import (
+    byte_at,
     header_width,
     matches,
     read_element,
@@ -22,10 +23,11 @@ from svrelay.wire.ber import (
 from svrelay.wire.frames import ETHERTYPE_SV, FrameBatch
 from svrelay.wire.link import Link, read_link
 from svrelay.wire.merging_unit import QUALITY_INVALID
-from svrelay.wire.sv import CHANNEL_BYTES, MAX_ID_BYTES, SvPdu, id_hash, read_sv
+from svrelay.wire.sv import CHANNEL_BYTES, MAX_ID_BYTES, SvPdu, read_sv
 
 KEPT = -1  # in place of a change's number: the frame is copied as it is
 _SAV_PDU, _SEQUENCE_OF_ASDU, _ASDU, _SV_ID, _SMP_CNT, _DATA = 0x60, 0xA2, 0x30, 0x80, 0x82, 0x87
+_FNV_PRIME = 0x100000001B3
 _HEADER_BYTES = 8  # APPID, Length and the reserved words
 _GROWTH_BYTES = 8  # that an ASDU or a PDU can gain, apart from its name
 
@@ -55,6 +57,15 @@ class _Reader(Record):
     pdu: SvPdu
 
 
+@kernel
+def _fingerprint(data: Bytes, start: int, stop: int) -> int:
+    """FNV-1a. It stands for the svID here, so it is far wider than the engine's hash."""
+    value = stop - start
+    for position in range(start, stop):
+        value = (value ^ byte_at(data, position)) * _FNV_PRIME
+    return value
+
+
 @entry
 def _read_facts(
     reader: _Reader, data: Bytes, offset: Integers, length: Integers, found: Sequence[Facts]
@@ -67,7 +78,7 @@ def _read_facts(
         if link.ethertype == ETHERTYPE_SV and read_sv(reader.pdu, data, link):
             facts.asdus, facts.smp_cnt = reader.pdu.count, asdu.smp_cnt
             facts.id_start, facts.id_stop = asdu.id_start, asdu.id_stop
-            facts.id_hash = id_hash(data, asdu.id_start, asdu.id_stop)
+            facts.id_hash = _fingerprint(data, asdu.id_start, asdu.id_stop)
             facts.data_start, facts.channels = asdu.data_start, asdu.channels
 
 
