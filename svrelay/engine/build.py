@@ -105,13 +105,13 @@ def _build_feed(core: Core, feed: Feed, stream: StreamSettings, relay: RelaySett
     prepare_voltage_meter(feed.voltage, wanted.peak_volts, relay.frequency_hz)
 
 
-def _build_elements(bay: Bay, settings: BaySettings, rate: int) -> None:
+def _build_elements(bay: Bay, settings: BaySettings, nominal_hz: int) -> None:
     machine = machine_of(settings)
     blocked_by_input = settings.block and settings.block.functions
-    for position, (function, table) in enumerate(functions_of(settings)):
-        element = bay.elements[position]
+    for position, (function, given) in enumerate(functions_of(settings)):
+        element, table = bay.elements[position], function.in_force(given, machine, nominal_hz)
         element.kind, element.needs = FUNCTIONS.index(function), function.needs
-        element.pass_s = SAMPLES_PER_PASS / rate
+        element.pass_s = SAMPLES_PER_PASS / grid_rate(nominal_hz)
         element.min_voltage_pu = max(DEAD_PU, getattr(table, "min_voltage_pu", 0))
         element.alarm_only = table.action == "alarm"
         element.obeys_block_input = blocked_by_input is None or function.name in blocked_by_input
@@ -185,12 +185,13 @@ def _build_bay(core: Core, bay: Bay, settings: BaySettings, relay: RelaySettings
     bay.min_trip_samples, bay.latch = round(settings.min_trip_s * core.grid_rate), settings.latch
     _copy_settings(bay.vt, settings.vt_failure)
     bay.vt.has_rating = settings.machine is not None
+    bay.vt.is_synchronous = bool(machine_of(settings).xd or machine_of(settings).xd_transient)
     bay.breaker.value = True
     for name, table in settings.inputs.items():
         signal = getattr(bay, name)
         core.has_inputs, signal.stale_cause = True, STALE_CAUSES[name]
         _build_input(signal, table, relay)
-    _build_elements(bay, settings, core.grid_rate)
+    _build_elements(bay, settings, relay.frequency_hz)
 
 
 def build_state(config: Config, history_s: float, source_mac: bytes) -> State:

@@ -140,5 +140,7 @@ def end_decision(core: Core, bay: Bay, position: int, n: int) -> None:
     if element.cause:
         show_cause(core, bay, position, causes.NONE)
     element.start |= element.operate
+    if bay.vt.is_suspect and element.needs & function.VOLTAGE:
+        element.operate &= element.operated
     if element.start != element.started or (element.operate and not element.operated):
         _show_outputs(core, bay, position)

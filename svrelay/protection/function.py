@@ -48,7 +48,7 @@ class Function:
     state: type[Record]  # a field named as a setting or as machine data is filled from it
     decide: Callable[..., None]  # on each pass that is not blocked
     sample: Callable[..., None] | None = None  # on each sample, blocked or not
-    configure: Callable[[Any, Any, Machine], None] | None = None  # state, settings, machine
+    configure: Callable[[Any, Any, Machine], None] | None = None  # state, in_force, machine
     values: tuple[str, ...]  # with units, for events; the first is the function's index
     index_label: str  # for an axis
     operates_above: bool  # whether a high index operates
@@ -58,6 +58,8 @@ class Function:
     own_block: str = ""
     # Settings, machine and nominal frequency to the settings with their derived defaults filled in.
     derive: Callable[[Any, Machine, float], FunctionSettings] | None = None
+    # What else it works out from settings and machine, by names that carry units.
+    figures: Callable[[Any, Machine], dict[str, float]] = lambda _settings, _machine: {}
 
     @property
     def name(self) -> str:

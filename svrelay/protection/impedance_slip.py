@@ -3,7 +3,8 @@
 In a pole slip the impedance at the terminals crosses the line that joins the machine to the grid.
 A rectangle covers that line's part in machine and transformer, and its sides stand where the two
 sources are 120° apart. A slip enters by one side and leaves by the other, which takes time; a
-stable swing and a cleared fault go back the way they came.
+stable swing goes back the way it came. A cleared fault may leave by either side, but it leaps
+clear, so the impedance must be seen near the far side for a while.
 """
 
 import math
@@ -22,6 +23,8 @@ from svrelay.protection.element import Element, is_below, run_stage
 
 _TRANSFORMER_REACH = 0.9
 _WIDTH_AT_120_DEG = 0.289  # cot 60° / 2
+_NEAR_CORNERS = 2.5  # times the distance from centre to corner
+_NEAR_S = 0.01
 _FARTHEST = 10.0  # the index at no load
 
 
@@ -35,6 +38,7 @@ class ImpedanceSlip(Record):
     centre_pu: float  # on the X axis
     half_height_pu: float
     half_width_pu: float
+    near_pu: float
     side: int  # where it was last: 1 generating, -1 motoring, 0 not known
     inside_s: float  # since then
     across_s: float  # on the other side
@@ -60,11 +64,14 @@ def _derive(settings: ImpedanceSlipSettings, machine: Machine, _: float) -> Impe
 def _configure(state: ImpedanceSlip, settings: ImpedanceSlipSettings, machine: Machine) -> None:
     reverse, forward, state.half_width_pu = _rectangle(settings, machine)
     state.centre_pu, state.half_height_pu = (forward - reverse) / 2, (forward + reverse) / 2
+    state.near_pu = _NEAR_CORNERS * math.hypot(state.half_width_pu, state.half_height_pu)
 
 
 @inline_kernel
-def _reach_side(state: ImpedanceSlip, side: int, pass_s: float) -> None:
+def _reach_side(state: ImpedanceSlip, side: int, z: complex, pass_s: float) -> None:
+    is_near = magnitude(complex(z.real, z.imag - state.centre_pu)) < state.near_pu
     has_crossed = side == -state.side and state.inside_s > state.transit_s
+    has_crossed &= is_near or state.across_s >= _NEAR_S
     state.across_s = state.across_s + pass_s if has_crossed else 0.0
     if has_crossed and state.across_s <= state.delay_s:
         return
@@ -92,7 +99,7 @@ def decide(
     elif is_inside:
         state.inside_s, state.across_s = state.inside_s + element.pass_s, 0.0
     elif abs(across) > 1:
-        _reach_side(state, 1 if across > 0 else -1, element.pass_s)
+        _reach_side(state, 1 if across > 0 else -1, z, element.pass_s)
     element.start |= state.counted > 0 or (state.side != 0 and state.inside_s > state.transit_s)
     element.operate = state.counted >= state.slips
     element.values[0], element.values[3] = min(index, _FARTHEST), state.counted

@@ -7,17 +7,16 @@ from svrelay.measure.voltage import VoltageMeter
 from svrelay.protection import function
 from svrelay.protection.element import Element
 from svrelay.protection.frequency_level import (
-    FrequencyLevel,
     configure_frequency_level,
     longest_delay_s,
     run_frequency_level,
     with_default_stage,
 )
-from svrelay.protection.stages import ABOVE
+from svrelay.protection.stages import ABOVE, Stages
 
 
 @inline_kernel
-def decide(state: FrequencyLevel, element: Element, voltage: VoltageMeter, _: CurrentMeter) -> None:
+def decide(state: Stages, element: Element, voltage: VoltageMeter, _: CurrentMeter) -> None:
     run_frequency_level(state, element, voltage)
 
 
@@ -26,7 +25,7 @@ FUNCTION = function.Function(
     title="Overfrequency",
     logical_node=("Of", "PTOF"),
     needs=function.VOLTAGE | function.FREQUENCY | function.POSITIVE_SEQUENCE,
-    state=FrequencyLevel,
+    state=Stages,
     decide=decide,
     configure=lambda state, settings, _: configure_frequency_level(state, settings, ABOVE),
     derive=lambda settings, _, nominal_hz: with_default_stage(settings, ABOVE, nominal_hz),

@@ -9,23 +9,22 @@ from svrelay.measure.voltage import VoltageMeter
 from svrelay.protection import function
 from svrelay.protection.element import Element
 from svrelay.protection.frequency_level import (
-    FrequencyLevel,
     configure_frequency_level,
     longest_delay_s,
     run_frequency_level,
     with_default_stage,
 )
 from svrelay.protection.running import NOT_RUNNING, Running, is_on_line, track_running
-from svrelay.protection.stages import BELOW, is_clear
+from svrelay.protection.stages import BELOW, Stages, is_clear
 
 
 class Underfrequency(Record):
-    level: FrequencyLevel
+    stages: Stages
     running: Running
 
 
 def _configure(state: Underfrequency, settings: UnderfrequencySettings, _machine: Machine) -> None:
-    configure_frequency_level(state.level, settings, BELOW)
+    configure_frequency_level(state.stages, settings, BELOW)
     state.running.is_assumed = not settings.running_only
 
 
@@ -37,10 +36,10 @@ def sample(state: Underfrequency, voltage: VoltageMeter, current: CurrentMeter) 
 
 @kernel
 def decide(state: Underfrequency, element: Element, voltage: VoltageMeter, _: CurrentMeter) -> None:
-    run_frequency_level(state.level, element, voltage)
+    run_frequency_level(state.stages, element, voltage)
     # With the median, a phase jump at low speed does not pass for a healthy frequency.
     lower_hz = min(voltage.frequency_hz, voltage.frequency.median_pu * voltage.nominal_hz)
-    element.blocks_itself = not is_on_line(state.running, is_clear(state.level.stages, lower_hz))
+    element.blocks_itself = not is_on_line(state.running, is_clear(state.stages, lower_hz))
 
 
 FUNCTION = function.Function(

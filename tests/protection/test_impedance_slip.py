@@ -3,15 +3,17 @@ import pytest
 
 from tests.support.commissioning import (
     STEP_S,
+    UNIT,
     assert_picks_up_and_drops_out,
     drawing,
     on_every_grid,
     shot,
+    simulated_shot,
     stairs,
 )
-from tests.support.injection import MACHINE, ramp
+from tests.support.injection import ramp
+from tests.support.simulated import event
 
-UNIT = MACHINE | {"x_transformer": 0.12}
 WIDTH = 0.289 * (0.3 + 0.12)
 
 
@@ -71,3 +73,14 @@ def test_a_slip_centred_in_the_grid_is_out_of_reach():
 def test_a_sudden_reversal_of_power_is_no_slip():
     signal = drawing(stairs(0.8, -0.8, 0.8))
     assert not shot("impedance_slip", {}, 1.5, UNIT, **signal).of("trip")
+
+
+def test_a_fault_after_which_the_machine_motors_is_no_slip():
+    """It enters from the generating side, stays for 0.2 s, and leaves by the other."""
+
+    def fault(site):
+        return [event("fault", STEP_S, bus=site.unit.bus, resistance_ohm=0.004, duration_s=0.2)]
+
+    light = {"machines.G1.p_pu": 0.1}
+    outcome = simulated_shot("turbo", 1.5, fault, light, impedance_slip={})
+    assert outcome.of("start") and not outcome.of("trip")

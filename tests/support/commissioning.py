@@ -3,9 +3,15 @@
 import numpy as np
 import pytest
 
+from svrelay.config.reading import validate
+from svrelay.config.relay import Config
+from svrelay.lab.simulator import Framer, relay_config, simulate
+from svrelay.lab.studies.site import METER, load_site
+from svrelay.lab.studies.study import Options
 from tests.support.injection import MACHINE, Signal, inject, make_config, step
 
 STEP_S = 0.5
+UNIT = MACHINE | {"x_transformer": 0.12}
 HARMONICS = {2: 0.01, 3: 0.04, 5: 0.05, 7: 0.03, 11: 0.02}
 
 # Nominal frequency, and the ends of the range with harmonics.
@@ -24,6 +30,22 @@ def shot(function, settings, duration_s, machine=MACHINE, **signal):
     signal = Signal(duration_s, **signal)
     config = make_config(signal.nominal_hz, machine=machine, **{function: settings})
     return inject(config, signal.frames())
+
+
+def simulated_shot(system, duration_s, events_at, changes=None, load_level=1, **tables):
+    """Run functions on a built-in system's source. `events_at` is given its Site."""
+    site = load_site(system, Options(changes=changes or {})).with_load_level(load_level)
+    scenario = site.scenario.vary({"duration_s": duration_s, "events": events_at(site)})
+    data = relay_config(scenario)
+    machine = data["bays"][METER].get("machine", {"rated_mva": site.unit.rated_mva})
+    data["bays"] = {"g1": {"stream": METER, "machine": machine, **tables}}
+    frames = Framer(scenario).frames(simulate(scenario).streams)
+    return inject(validate(Config, data, system), frames)
+
+
+def operations(outcome):
+    """The functions that tripped or alarmed, in order."""
+    return [e.get("function") for e in outcome.events if e["event"] in ("trip", "alarm")]
 
 
 def stairs(*levels, every_s=STEP_S):
