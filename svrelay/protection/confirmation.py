@@ -34,6 +34,7 @@ _JUMP_DEG, _SAG_PU = 1.5, 0.03  # signs of a disturbance
 _SWINGING_HZ_PER_S = 0.2
 _QUIET_S = 1.0
 _LONGEST_RUN_S = 2.0  # after which the grid itself is taken to have moved
+_UNSEEN_S = 0.25  # allowed for a frequency that was moving before the disturbance showed
 _TREND_CYCLES = 10.0
 _MEDIAN_AGE_CYCLES = 2.2
 
@@ -53,6 +54,7 @@ class Confirmation(Record):
     started_s: float
     # The disturbance:
     quiet_in_s: float  # 0 when there is none
+    disturbed_s: float
     before_hz: float
     before_pu: float
     trend_hz_per_s: float
@@ -90,13 +92,14 @@ def _disturb(state: Confirmation) -> None:
         cycles, limit = state.cycles, state.steepest_trend_hz_per_s
         state.before_hz, state.before_pu = cycles.median_hz, cycles.earlier_pu
         state.trend_hz_per_s = min(max(trend_hz_per_s(cycles, _TREND_CYCLES), -limit), limit)
-        state.trend_hz = state.jump_deg = state.dip_pu = 0.0
+        state.disturbed_s = state.trend_hz = state.jump_deg = state.dip_pu = 0.0
         state.side = 0
     state.quiet_in_s = _QUIET_S
 
 
 @inline_kernel
 def _follow_run(state: Confirmation, is_faulted: bool, pass_s: float) -> None:
+    state.disturbed_s += pass_s
     state.trend_hz += state.trend_hz_per_s * pass_s
     away_hz = state.cycles.median_hz - state.before_hz
     away_hz -= min(max(away_hz, min(state.trend_hz, 0.0)), max(state.trend_hz, 0.0))
@@ -152,7 +155,7 @@ def is_ready(state: Confirmation, element: Element, window_cycles: float) -> boo
 
 @kernel
 def least_delay_s(state: Confirmation) -> float:
-    """A falling voltage may be a VT failure, which can take a cycle to show."""
+    """A step in amplitude turns the phasors to and fro while it enters their window."""
     return (1.0 if state.cycles.sag_pu > _SAG_PU else 0.25) / state.cycles.nominal_hz
 
 
@@ -163,6 +166,15 @@ def hold_start(state: Confirmation, element: Element, is_started: bool) -> None:
         state.held_s = state.hold_s
     if state.held_s and (element.operated or not state.is_conventional):
         element.start = True
+
+
+@inline_kernel
+def has_moved_faster(state: Confirmation, hz_per_s: float) -> bool:
+    """Over the run, or over the whole disturbance, in case a fault hid the most of it."""
+    now_hz = state.cycles.median_hz
+    return state.side * (now_hz - state.run_from_hz) > hz_per_s * state.run_s or state.side * (
+        now_hz - state.before_hz
+    ) > hz_per_s * (state.disturbed_s + _UNSEEN_S)
 
 
 @kernel

@@ -23,6 +23,8 @@ class Cycles(Record):
     passes: int  # since the samples were last unfit
     history: Annotated[Floats, _SLOTS, 3]
     nominal_hz: float
+    last_hz: float
+    last_but_one_hz: float
     estimate_hz: float
     median_hz: float  # 2.2 cycles older than the estimate, and free of jumps
     shift_deg: float  # of the positive sequence; positive if it jumped ahead
@@ -35,6 +37,13 @@ def _ago(cycles: Cycles, nominal_cycles: float, column: int) -> float:
     return delayed(cycles.history, cycles.passes, nominal_cycles * PASSES_PER_CYCLE, column)
 
 
+@inline_kernel
+def _keep(cycles: Cycles, column: int, value: float) -> None:
+    if cycles.passes == 1:
+        fill(cycles.history, column, value)
+    put(cycles.history, cycles.passes, column, value)
+
+
 @kernel
 def time_cycles(cycles: Cycles, voltage: VoltageMeter) -> None:
     """Call on every pass, blocked or not."""
@@ -43,12 +52,16 @@ def time_cycles(cycles: Cycles, voltage: VoltageMeter) -> None:
         return
     frequency, cycles.nominal_hz = voltage.frequency, voltage.nominal_hz
     cycles.median_hz = frequency.median_pu * voltage.nominal_hz
-    cycles.estimate_hz = voltage.frequency_hz if frequency.is_valid else cycles.median_hz
+    newest_hz = voltage.frequency_hz if frequency.is_valid else cycles.median_hz
     cycles.passes += 1
-    for column, value in enumerate((cycles.estimate_hz, cycles.median_hz, voltage.lowest_phase_pu)):
-        if cycles.passes == 1:
-            fill(cycles.history, column, value)
-        put(cycles.history, cycles.passes, column, value)
+    if cycles.passes == 1:
+        cycles.last_hz = cycles.last_but_one_hz = newest_hz
+    # The mean of three passes takes out the ripple that the 5th and 7th harmonic leave.
+    cycles.estimate_hz = (newest_hz + cycles.last_hz + cycles.last_but_one_hz) * (1 / 3)
+    cycles.last_hz, cycles.last_but_one_hz = newest_hz, cycles.last_hz
+    _keep(cycles, _ESTIMATE, cycles.estimate_hz)
+    _keep(cycles, _MEDIAN, cycles.median_hz)
+    _keep(cycles, _VOLTAGE, voltage.lowest_phase_pu)
     before_hz = delayed(cycles.history, cycles.passes, voltage.period / SAMPLES_PER_PASS, _ESTIMATE)
     cycle_s = voltage.period / (SAMPLES_PER_CYCLE * voltage.nominal_hz)
     cycles.shift_deg = 360 * cycle_s * (cycles.estimate_hz + before_hz - 2 * cycles.median_hz)

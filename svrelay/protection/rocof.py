@@ -16,6 +16,7 @@ from svrelay.measure.voltage import VoltageMeter
 from svrelay.protection import confirmation, function
 from svrelay.protection.confirmation import (
     Confirmation,
+    has_moved_faster,
     hold_start,
     is_confirmed,
     is_ready,
@@ -64,8 +65,7 @@ def decide(state: Rocof, element: Element, voltage: VoltageMeter, _: CurrentMete
     else:
         run_stage(element, _RATE, is_fast, math.inf)
         hold_start(after, element, is_fast)
-        moved_hz = after.side * (after.cycles.median_hz - after.run_from_hz)
-        is_island = is_confirmed(after) and moved_hz > threshold * after.run_s
+        is_island = is_confirmed(after) and has_moved_faster(after, threshold)
         run_stage(element, _CONFIRMED, is_island, state.delay_s)
     element.values[0], element.values[1], element.values[2] = abs(rate), rate, voltage.frequency_hz
     element.values[3] = after.drift_deg

@@ -1,0 +1,81 @@
+"""Vector shift and ROCOF with confirmation, where the published logic has gaps."""
+
+import numpy as np
+import pytest
+
+from tests.support.commissioning import STEP_S, operations, shot, simulated_shot, stepped
+from tests.support.injection import ramp
+from tests.support.simulated import event
+
+BOTH = {"vector_shift": {}, "rocof": {}}
+CONVENTIONAL = {name: {"variant": "conventional"} for name in BOTH}
+each_function = pytest.mark.parametrize("function", BOTH)
+
+
+def assert_only_starts(outcome):
+    assert outcome.of("start") and not outcome.of("trip")
+
+
+@each_function
+@pytest.mark.parametrize("grid_hz", [47.6, 49.98, 50.02, 51.4])
+def test_a_grid_off_nominal_confirms_nothing(function, grid_hz):
+    assert_only_starts(shot(function, {}, 2.5, frequency_hz=grid_hz, voltage_deg=stepped(0, 12)))
+
+
+@each_function
+@pytest.mark.parametrize("rate", [0.2, -0.35])
+def test_nor_does_a_grid_that_was_already_ramping(function, rate):
+    signal = {"frequency_hz": ramp(0.4, 50, rate), "voltage_deg": lambda t: 12.0 * (t > 2)}
+    assert_only_starts(shot(function, {}, 4, **signal))
+
+
+@each_function
+def test_nor_does_a_swing_in_keeping_with_the_jump(function):
+    def angle(t):
+        since_s = np.maximum(t - STEP_S, 0)
+        return 10 * (t > STEP_S) * np.exp(-since_s) * np.cos(2 * np.pi * since_s)
+
+    assert_only_starts(shot(function, {}, 3, voltage_deg=angle))
+
+
+@each_function
+@pytest.mark.parametrize("nominal_hz", [50, 60])
+@pytest.mark.parametrize("left", [0.05, 0.15, 0.55])
+@pytest.mark.parametrize("dip_s", [0.15, 0.25])
+def test_an_injected_dip_with_a_jump_is_ridden_through(function, nominal_hz, left, dip_s):
+    signal = {
+        "voltage": stepped(1, left, STEP_S + dip_s),
+        "voltage_deg": stepped(0, -25, STEP_S + dip_s),
+        "current": stepped(0.5, 2, STEP_S + dip_s),
+    }
+    assert not shot(function, {}, 2.5, nominal_hz=nominal_hz, **signal).of("trip")
+
+
+@pytest.mark.parametrize("system", ["feeder", "feeder-inverter", "biomass"])
+@pytest.mark.parametrize("dip_s", [0.15, 0.25])
+def test_a_simulated_dip_trips_only_the_conventional_forms(system, dip_s):
+    def dip(_site):
+        return [event("grid_voltage", STEP_S, remaining=0.05, duration_s=dip_s)]
+
+    assert operations(simulated_shot(system, 3, dip, **BOTH)) == []
+    assert operations(simulated_shot(system, 3, dip, **CONVENTIONAL))
+
+
+@pytest.mark.parametrize("system", ["feeder", "feeder-inverter"])
+def test_a_simulated_island_trips_both(system):
+    def island(site):
+        return [event("open", STEP_S, breaker=site.ties()[-1])]
+
+    outcome = simulated_shot(system, 1.5, island, **BOTH)
+    assert sorted(operations(outcome)) == sorted(BOTH)
+
+
+@each_function
+def test_an_island_whose_frequency_moved_during_a_fault(function):
+    signal = {
+        "voltage": stepped(1, 0.25, 0.8),
+        "current": stepped(0.5, 3, 0.8),
+        "voltage_deg": stepped(0, -20, 0.8),
+        "frequency_hz": lambda t: 50 - 6 * np.clip(t - STEP_S, 0, 0.2),
+    }
+    assert shot(function, {}, 2, **signal).of("trip")
