@@ -1,7 +1,7 @@
 """`svrelay check`: validate a config and print the settings in force."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -12,29 +12,29 @@ def command(
     config_path: Annotated[Path, typer.Argument(metavar="CONFIG", help="The relay's TOML config.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """Validate a config, and print every setting in force as TOML."""
+    """Validate a config, and print every setting in force as TOML, with the derived values."""
     import json
 
     from svrelay.config.doubts import doubts
     from svrelay.config.relay import load_config
-    from svrelay.config.writing import to_toml
+    from svrelay.config.writing import to_toml, toml_value
+    from svrelay.engine.in_force import derived_values, settings_in_force
 
     config = load_config(config_path)
     for doubt in doubts(config):
         warn(f"{config_path}: {doubt}")
-    in_force: dict[str, Any] = config.model_dump(mode="json", by_alias=True, exclude_none=True)
-    for name, bay in in_force["bays"].items():
-        bay["goose"] |= {
-            "destination": config.goose_destination(name),
-            "app_id": config.goose_app_id(name),
-            "go_id": config.goose_id(name),
-        }
+    in_force = settings_in_force(config)
+    derived = {name: derived_values(config, name) for name in config.bays}
     if as_json:
-        print(json.dumps(in_force))
+        print(json.dumps(in_force | {"derived": derived}))
         return
-    print(f"# {json.dumps(str(config_path))} is valid. Every setting in force:")
+    print(f"# {json.dumps(str(config_path))} is valid. Derived values and settings in force:")
     for name, bay in config.bays.items():
-        print(
-            f"# bay {name}: {', '.join(bay.functions) or 'no function'} -> {config.gocb_ref(name)}"
-        )
+        functions = ", ".join(bay.functions) or "no function"
+        print(f"#\n# bay {name}: {functions} -> {config.gocb_ref(name)}")
+        for table, figures in derived[name].items():
+            pairs = (f"{key} = {toml_value(v)}" for key, v in figures.items() if key != "stages")
+            print(f"#   {table:<16}{', '.join(pairs)}")
+            for number, stage in enumerate(figures.get("stages", ()), 1):
+                print(f"#   {'':<16}stage {number} = {toml_value(stage)}")
     print("\n" + to_toml(in_force), end="")

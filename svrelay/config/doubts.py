@@ -15,6 +15,9 @@ def doubts(config: Config) -> Iterator[str]:
             yield f"{key} has no function on; add a table such as [{key}.loei]"
         elif all(function.action == "alarm" for function in bay.functions.values()):
             yield f"{key} has only alarms, so it never trips"
+        for table, function in bay.functions.items():
+            for doubt in function.doubts(config.relay.frequency_hz):
+                yield f"{key}.{table}.{doubt}"
     used = {name for bay in config.bays.values() for name in (bay.stream, bay.reference)}
     for name in config.streams.keys() - used:
         yield f"{dotted(('streams', name))} is used by no bay"

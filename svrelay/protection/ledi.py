@@ -36,8 +36,12 @@ class Ledi(Record):
     history: Annotated[Floats, _SLOTS, 3]  # every few passes, so that any window fits
 
 
+def _reactance(machine: Machine) -> float:
+    return (machine.given("xd") + machine.given("xd_transient")) / 2
+
+
 def _configure(state: Ledi, _settings: LediSettings, machine: Machine) -> None:
-    state.reactance = (machine.given("xd") + machine.given("xd_transient")) / 2
+    state.reactance = _reactance(machine)
 
 
 @kernel
@@ -78,6 +82,7 @@ FUNCTION = function.Function(
     state=Ledi,
     decide=decide,
     configure=_configure,
+    figures=lambda _, machine: {"load_angle_reactance_pu": _reactance(machine)},
     values=("index", "voltage_pu", "reactive_power_pu", "load_angle_deg"),
     index_label="LEDI, 10⁷·ΔV·ΔQ·Δδ",
     operates_above=True,

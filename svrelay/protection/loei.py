@@ -95,6 +95,13 @@ def _characteristic(settings: LoeiSettings, machine: Machine) -> function.Charac
     return function.Characteristic("admittance", (boundary,))
 
 
+def _figures(settings: LoeiSettings, machine: Machine) -> dict[str, float]:
+    return {
+        "upright_susceptance_pu": settings.reach / machine.given("xd"),
+        "leaning_susceptance_pu": settings.leaning_reach / machine.given("xd"),
+    }
+
+
 FUNCTION = function.Function(
     settings=LoeiSettings,
     title="Loss-of-excitation index",
@@ -108,6 +115,7 @@ FUNCTION = function.Function(
     decide=decide,
     sample=sample,
     configure=_configure,
+    figures=_figures,
     values=("index", "active_power_pu", "reactive_power_pu"),
     index_label="LOEI, above 0 in the zone",
     operates_above=True,

@@ -1,5 +1,6 @@
 import pytest
 
+from svrelay.config.doubts import doubts
 from tests.support.commissioning import (
     HARMONICS,
     STEP_S,
@@ -9,7 +10,7 @@ from tests.support.commissioning import (
     stairs,
     stepped,
 )
-from tests.support.injection import ramp
+from tests.support.injection import make_config, ramp
 
 DEFAULTS = pytest.mark.parametrize(
     ("function", "nominal", "threshold", "sign"),
@@ -68,3 +69,18 @@ def test_low_voltage_blocks(function, hz):
     outcome = shot(function, {}, 1.5, frequency_hz=stepped(50, hz), voltage=stepped(1, 0.35))
     assert not outcome.of("trip")
     assert outcome.summary["bays"]["g1"]["blocked"] == {function: "voltage too low"}
+
+
+@pytest.mark.parametrize(
+    ("function", "nominal", "hz", "words"),
+    [
+        ("overfrequency", 60, 51.5, "51.5 Hz is already passed at the nominal 60 Hz"),
+        ("underfrequency", 50, 57, "57 Hz is already passed"),
+        ("underfrequency", 60, 47.5, "47.5 Hz is far from"),
+    ],
+)
+def test_a_threshold_for_the_other_nominal_frequency_is_doubted(function, nominal, hz, words):
+    table = {function: {"stages": [{"threshold_hz": hz, "delay_s": 1}]}}
+    (doubt,) = doubts(make_config(nominal, **table))
+    assert doubt.startswith(f"bays.g1.{function}.stages: {words}")
+    assert not list(doubts(make_config(110 - nominal, **table)))

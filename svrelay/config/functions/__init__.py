@@ -27,6 +27,10 @@ class FunctionSettings(Settings):
         if "table" in vars(cls):
             _TABLES[cls.table] = cls
 
+    def doubts(self, _nominal_hz: int) -> list[str]:
+        """What is valid but can hardly be meant, each opening with its key."""
+        return []
+
 
 def function_tables() -> dict[str, type[FunctionSettings]]:
     for module in pkgutil.iter_modules(__path__):
