@@ -98,10 +98,10 @@ def test_chosen_streams_become_a_config_that_check_accepts(scd, tmp_path):
 def test_streams_with_one_sv_id_are_told_apart_by_address_and_chosen_by_control_block(scd):
     config, text = suggested(scd(with_twin("G1_MU")))
     assert [stream.app_id for stream in config.streams.values()] == [0x4010, 0x4011]
-    assert "no address tells them apart" not in text
+    assert "No address tells them apart" not in text
     config, _ = suggested(scd(with_twin("G1_MU")), ["G2MU/LLN0$MS$sv"])
     assert [stream.app_id for stream in config.streams.values()] == [0x4011]
-    assert "no address tells them apart" in suggested(scd(with_twin("G1_MU", "4010")))[1]
+    assert "No address tells them apart" in suggested(scd(with_twin("G1_MU", "4010")))[1]
 
 
 @pytest.mark.parametrize(

@@ -2,11 +2,11 @@
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Iterator
+from itertools import combinations
 from typing import Any
 
-from svrelay.config.relay import MAX_STREAMS
 from svrelay.config.streams import CHANNELS, LE_CHANNELS
 from svrelay.engine.events import JsonObject
 from svrelay.io.scl.read_model import ControlBlock, SclFile, SvControl
@@ -18,8 +18,9 @@ from svrelay.wire.frames import format_mac
 from svrelay.wire.merging_unit import AMPERES_PER_COUNT, VOLTS_PER_COUNT
 
 _NOT_IN_SCL = dict.fromkeys(("samples", "lost", "frequency_hz", "voltage_rms", "current_rms"))
-_FILTERS = ("app_id", "destination", "vlan")
+_FILTER_KEYS = ("app_id", "destination", "vlan")
 
+_Filters = tuple[tuple[str, Any], ...]
 _Guess = tuple[dict[str, Any], list[str]]  # a stream's settings, and what the user should check
 
 
@@ -52,25 +53,30 @@ def _stream(stream: SvControl) -> JsonObject:
     }
 
 
-def _filters(stream: SvControl) -> dict[str, Any]:
-    return {key: _block(stream)[key] for key in _FILTERS}
+def _filters(stream: SvControl) -> _Filters:
+    block = _block(stream)
+    return tuple((key, block[key]) for key in _FILTER_KEYS if block[key] is not None)
 
 
-def _subscription(stream: SvControl, namesakes: list[SvControl]) -> _Guess:
+def _matches(scl: SclFile) -> Counter[tuple[str, _Filters]]:
+    """How many streams each svID selects, alone and with each choice of further filters."""
+    return Counter(
+        (stream.sv_id, choice)
+        for stream in scl.streams
+        for size in range(len(_FILTER_KEYS) + 1)
+        for choice in combinations(_filters(stream), size)
+    )
+
+
+def _subscription(stream: SvControl, matches: Counter[tuple[str, _Filters]]) -> _Guess:
     """The svID alone, unless another control block has it too."""
-    if len(namesakes) == 1:
+    if matches[stream.sv_id, ()] == 1:
         return {"sv_id": stream.sv_id}, []
     filters = _filters(stream)
-    given = {key: value for key, value in filters.items() if value is not None}
-    others = (_filters(other) for other in namesakes[:MAX_STREAMS] if other is not stream)
-    is_ambiguous = any(given.items() <= other.items() for other in others)
-    cure = (
-        "no address tells them apart: keep one, or add source."
-        if is_ambiguous
-        else "hence the addresses."
-    )
-    note = f"{stream.reference} shares its svID with another control block;\n{cure}"
-    return {"sv_id": stream.sv_id} | given, [note]
+    notes = [f"{stream.reference} shares its svID with another control block."]
+    if matches[stream.sv_id, filters] > 1:
+        notes.append("No address tells them apart: keep one of them, or add source.")
+    return {"sv_id": stream.sv_id} | dict(filters), notes
 
 
 def _channels(stream: SvControl) -> _Guess:
@@ -117,13 +123,11 @@ def _breakers(scl: SclFile) -> dict[str, dict[str, Any]]:
 
 
 def _points(scl: SclFile) -> Iterator[Point]:
-    breakers, by_id = _breakers(scl), defaultdict(list)
-    for stream in scl.streams:
-        by_id[stream.sv_id].append(stream)
+    breakers, matches = _breakers(scl), _matches(scl)
     for stream in scl.streams:
         if {channel.kind for channel in stream.channels} == {"current"}:
             continue  # every function needs voltages
-        subscription, id_notes = _subscription(stream, by_id[stream.sv_id])
+        subscription, id_notes = _subscription(stream, matches)
         channels, channel_notes = _channels(stream)
         nominal_kv, voltage_notes = _nominal_kv(stream)
         yield Point(

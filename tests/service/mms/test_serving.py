@@ -266,6 +266,20 @@ def test_in_each_mode_the_goose_data_set_reads_as_it_is_sent():
         assert [event["value"] for event in station.of("control", accepted=True)] == modes
 
 
+def test_with_simulation_switched_off_again_the_real_stream_is_followed():
+    test_set = Signal(3, current=0.25).frames(simulated=True, source=bytes.fromhex("020000000009"))
+    frames = FrameBatch.merge([Signal(3).frames(), test_set])
+    with Station(controls=True) as station:
+        client = station.client()
+        for second, is_simulated in enumerate((False, True, False)):
+            operate(client, "SVR1g1/LPHD1.Sim", is_simulated)
+            station.feed(frames.take(slice(8000 * second, 8000 * second + 8000)))
+            amperes = pytest.approx((0.25 if is_simulated else 0.5) * 1e3 / math.sqrt(3), rel=2e-3)
+            wait_for(lambda: read(client, "MMXU1.A.phsA.cVal.mag.f", "MX") == amperes)  # noqa: B023
+            assert read(client, "LSVS1.SimSt.stVal") is is_simulated
+        assert not station.of("start")
+
+
 def test_commands_act_and_are_journalled_with_their_origin():
     with Station(controls=True) as station:
         client = station.client()
