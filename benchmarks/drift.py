@@ -13,7 +13,7 @@ from svrelay.protection.registry import FUNCTIONS
 from svrelay.wire.frames import NS_PER_S, FrameBatch
 
 _FREQUENCY_HZ = 49.9  # off nominal, so that angles keep turning
-_PERIOD_S = 10
+_PERIOD_S = 30  # holds whole cycles, and whole rows of every function's history
 
 
 def readings_after(periods: int) -> np.ndarray:
@@ -40,7 +40,7 @@ def readings_after(periods: int) -> np.ndarray:
 
 
 def figures(_folder: Path, scale: float) -> Iterator[Figure]:
-    periods = round(24 * 3600 * scale / _PERIOD_S)
-    drift = float(np.abs(readings_after(periods) - readings_after(2)).max())
-    measure = f"Largest change of any reading from 20 s to {24 * scale:.3g} h of samples"
+    periods = max(2, round(24 * 3600 * scale / _PERIOD_S))
+    drift = float(np.abs(readings_after(periods) - readings_after(1)).max())
+    measure = f"Largest change of any reading from 30 s to {24 * scale:.3g} h of samples"
     yield Figure(measure, drift, "", target="under 1e-6", is_met=drift < 1e-6)

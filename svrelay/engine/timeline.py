@@ -36,7 +36,7 @@ def event_line(event: JsonObject) -> str:
     kind = event["event"].replace("_", " ")
     kind = kind.upper() if kind in ("trip", "alarm") else kind
     when = f"{event['t']:9.4f} s" if event.get("t") is not None else " " * 11
-    return printable(f"{when}  {kind:13} {subject:16} {', '.join(details)}".rstrip())
+    return printable(f"{when}  {kind:13} {subject:18} {', '.join(details)}".rstrip())
 
 
 def _count(number: int, noun: str) -> str:

@@ -97,4 +97,6 @@ def test_every_file_opens_and_its_suggested_config_replays(tmp_path, capsys):
             continue
         suggested = in_process(capsys, "inspect", path, "--suggest-config").out
         (tmp_path / "relay.toml").write_text(suggested, encoding="utf-8")
-        assert not trips(replay(capsys, path, tmp_path / "relay.toml")), path
+        events = replay(capsys, path, tmp_path / "relay.toml")
+        tripped = {event["bay"] for event in events if event["event"] == "trip"}
+        assert tripped == ({"g4"} if "gen4" in path.name else set()), path  # G4 leaves the grid

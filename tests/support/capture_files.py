@@ -1,6 +1,9 @@
 """Capture files built byte by byte, for the forms that editcap does not write."""
 
+import pickle
 import struct
+import subprocess
+import sys
 
 
 def pcap(frames, order="<", link_type=1):
@@ -51,3 +54,13 @@ def cooked_v1(frame):
 
 def cooked_v2(frame):
     return frame[12:14] + struct.pack(">HIHBB8s", 0, 3, 1, 2, 6, frame[6:12]) + frame[14:]
+
+
+def as_scapy_reads(path):
+    """In a process of its own, since its licence and libiec61850's do not mix."""
+    program = (
+        "import pickle, sys; from scapy.utils import RawPcapReader; "
+        "frames = [(m.sec * 10**9 + m.usec, frame) for frame, m in RawPcapReader(sys.argv[1])]; "
+        "pickle.dump(frames, sys.stdout.buffer)"
+    )
+    return pickle.loads(subprocess.check_output([sys.executable, "-c", program, path]))

@@ -9,7 +9,6 @@ import zlib
 from decimal import Decimal
 
 import pytest
-from scapy.utils import RawPcapReader
 
 from svrelay.errors import InputError
 from svrelay.io.capture import read_capture, source
@@ -69,8 +68,7 @@ def test_what_editcap_writes(save, monkeypatch, form, pack, chunk_bytes):
 @pytest.mark.parametrize("order", "<>")
 def test_either_byte_order_as_scapy_reads_it(save, order):
     path = save(build.pcap([(time_ns + 789, frame) for time_ns, frame in FRAMES], order))
-    with RawPcapReader(str(path)) as peer:
-        expected = [(meta.sec * 10**9 + meta.usec, frame) for frame, meta in peer]
+    expected = build.as_scapy_reads(path)
     assert len(expected) == 60
     assert read(path) == (expected, [])
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from scapy.utils import RawPcapReader
 
 from svrelay.errors import InputError
 from svrelay.io.capture import CaptureWriter, write_capture
 from svrelay.wire.frames import FrameBatch
+from tests.support.capture_files import as_scapy_reads
 
 FRAMES = [
     (1_700_000_000_000_000_001 + 999 * k, bytes([k % 256]) * (60 + k % 9)) for k in range(9000)
@@ -17,9 +17,7 @@ def test_scapy_reads_what_is_written(tmp_path, name, magic):
     batches = [batch, FrameBatch.of([]), batch.take(np.array([5, 2]))]
     assert write_capture(tmp_path / name, batches) == 9002
     assert (tmp_path / name).read_bytes().startswith(magic)
-    with RawPcapReader(str(tmp_path / name)) as peer:
-        frames = [(meta.sec * 10**9 + meta.usec, frame) for frame, meta in peer]
-    assert frames == [*FRAMES, FRAMES[5], FRAMES[2]]
+    assert as_scapy_reads(tmp_path / name) == [*FRAMES, FRAMES[5], FRAMES[2]]
 
 
 def test_a_failed_write_keeps_the_old_file(tmp_path):
