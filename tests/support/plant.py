@@ -40,9 +40,18 @@ def run_loop(config, plants, seconds, deaf=(), step_ms=50):
 
 
 def sv_currents(frames, sv_id):
-    """The time and the three currents in amperes of each 9-2LE frame, read from its end."""
-    return [
-        (time_ns, [int.from_bytes(frame[k : k + 4], signed=True) / 1e3 for k in (-64, -56, -48)])
-        for time_ns, frame in frames
-        if b"\x88\xba" in frame[12:18] and sv_id.encode() in frame
-    ]
+    """The largest phase current in amperes, by milliseconds since the first frame's second.
+
+    A 9-2LE frame of 4000 a second ends with smpCnt, confRev, smpSynch and its 64 bytes of data.
+    """
+    found, sample = {}, 0
+    for _, frame in frames:
+        if b"\x88\xba" in frame[12:18] and sv_id.encode() in frame:
+            sample += (int.from_bytes(frame[-77:-75]) - sample) % 4000
+            counts = (int.from_bytes(frame[k : k + 4], signed=True) for k in (-64, -56, -48))
+            found[sample / 4] = max(map(abs, counts)) / 1e3
+    return found
+
+
+def last_current_ms(frames):
+    return max(ms for ms, amperes in sv_currents(frames, "G1_MU").items() if amperes > 1)

@@ -25,7 +25,9 @@ from svrelay.wire.frames import NS_PER_S, FrameBatch
 _NS_PER_MS = 1_000_000
 _LEAD_S = 0.5  # to set the first pass up
 _UNHEARD_NS = 5 * NS_PER_S  # several heartbeats
-_LOST_NS = 5 * NS_PER_S
+_LOST_NS = 2 * NS_PER_S
+_STALE_NS = 300 * _NS_PER_MS
+_WARN_EVERY_NS = 10 * NS_PER_S
 _NAMED_OTHERS = 8
 
 
@@ -64,6 +66,7 @@ class ClosedLoop:
         self._breaker_ns = round(breaker_ms * _NS_PER_MS)
         self._go_ids = {i for w in self._wirings for ids in w.go_ids.values() for i in ids}
         self._heard: set[str] = set()
+        self._left_out = self._warned_ns = 0
 
     def _trips(self) -> Iterator[Trip]:
         for message in self._receiver.receive():
@@ -89,6 +92,16 @@ class ClosedLoop:
                     f"heard: {others}); start the relay, or name its goID with --breaker"
                 )
             )
+
+    def _fresh(self, frames: FrameBatch) -> FrameBatch:
+        """A relay would take samples sent half a second late for those of the next second."""
+        now_ns = time.time_ns()
+        fresh = frames.take(frames.time_ns > now_ns - _STALE_NS)
+        self._left_out += len(frames) - len(fresh)
+        if self._left_out and now_ns > self._warned_ns + _WARN_EVERY_NS:
+            self._warn(f"this host is too busy for the plant; {self._left_out} frames left out")
+            self._left_out, self._warned_ns = 0, now_ns
+        return fresh
 
     def __iter__(self) -> Iterator[Cue | FrameBatch | None]:
         check_ns = time.time_ns() + _UNHEARD_NS
@@ -123,7 +136,7 @@ class ClosedLoop:
                 plant.trip(trip)
             cues, frames = plant.advance(now_ns + self._breaker_ns)
             yield from cues
-            yield from filter(len, [frames])
+            yield from filter(len, [self._fresh(frames)])
             yield None
             before_ns = now_ns
         return False

@@ -10,7 +10,7 @@ from svrelay.lab.closed_loop.running import clearing_line, is_trip
 from svrelay.lab.closed_loop.wiring import wire
 from svrelay.lab.simulator import load_scenario, relay_config
 from svrelay.wire.frames import FrameBatch
-from tests.support.plant import MS, START_NS, new_plant, run_loop, sv_currents
+from tests.support.plant import MS, START_NS, last_current_ms, new_plant, run_loop
 from tests.support.simulated import event, radial
 
 ISLAND = load_scenario("island")
@@ -25,11 +25,6 @@ def play(plant, seconds, trips_ms=(), go_id="SVR1g1"):
             plant.trip(Trip(go_id, waiting[0] - 2 * MS, waiting.pop(0)))
         batches.append(plant.advance(now_ns + 50 * MS)[1])
     return FrameBatch.merge(batches)
-
-
-def last_current_ms(frames):
-    flowing = [time for time, amperes in sv_currents(frames, "G1_MU") if max(map(abs, amperes)) > 1]
-    return (flowing[-1] - START_NS) / MS
 
 
 def config_with_positions(scenario):
