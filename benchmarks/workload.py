@@ -71,7 +71,7 @@ def seconds(streams: int, count: int) -> Iterator[FrameBatch]:
 
 def steps() -> list[FrameBatch]:
     """Three seconds of two streams. The generator's voltage steps up or down every 30 ms."""
-    is_high = np.arange(3 * RATE).reshape(3, RATE, 1) // STEP_SAMPLES % 2
+    is_high = (np.arange(3 * RATE).reshape(3, RATE, 1) + 60) // STEP_SAMPLES % 2  # none at the seam
     return [one_second(2, second, 50, 1 + 0.2 * is_high[second]) for second in range(3)]
 
 

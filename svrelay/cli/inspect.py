@@ -64,12 +64,13 @@ def command(
 
 def _survey_wire(interface: str, seconds: float) -> tuple["Survey", Lines]:
     from svrelay.io.raw_socket import RawSocket
-    from svrelay.io.receiving import listen
+    from svrelay.io.receiving import Receiver, listen
     from svrelay.lab.inspection.survey import compile_survey, survey_frames
     from svrelay.lab.inspection.text import capture_lines
 
-    RawSocket(interface).close()  # a wrong name fails before any wait
+    RawSocket(interface, ethertypes=()).close()  # a wrong name fails before any wait
     compile_survey()
+    Receiver().take()
     with RawSocket(interface) as socket:
         survey = survey_frames(listen(socket, seconds))
         if drops := socket.kernel_drops():

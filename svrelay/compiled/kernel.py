@@ -41,11 +41,11 @@ def entry(function: Function) -> Function:
 @intrinsic
 def _fence(_typing_context: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
-        builder.fence("release")
+        builder.fence("acq_rel")
         return context.get_dummy_value()
 
     return numba.types.none(), generate
 
 
-# Makes what was written before it visible to other threads before what is written after it.
-release_fence: Callable[[], None] = (lambda: None) if numba.config.DISABLE_JIT else _fence
+# Keeps reads and writes in order as other threads see them, except a write and a later read.
+memory_fence: Callable[[], None] = (lambda: None) if numba.config.DISABLE_JIT else _fence

@@ -63,6 +63,6 @@ def new_records(record: type[R], count: int) -> Sequence[R]:
     It has a mapping of its own because numpy asks for huge pages, which would make resident the
     many buffers that are never touched.
     """
-    layout = np.dtype((np.record, dtype_of(record)))
+    layout = np.dtype((np.record, dtype_of(typing.cast(Any, record))))
     memory = mmap.mmap(-1, max(1, count * layout.itemsize), access=mmap.ACCESS_COPY)
     return typing.cast(Sequence[R], np.frombuffer(memory, layout, count))

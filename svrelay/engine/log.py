@@ -2,7 +2,7 @@
 
 import math
 
-from svrelay.compiled.kernel import inline_kernel, kernel, release_fence
+from svrelay.compiled.kernel import inline_kernel, kernel, memory_fence
 from svrelay.engine.state import EVENT_SLOTS, NOBODY, Bay, Core, Event, Feed
 from svrelay.protection.element import VALUES
 from svrelay.streams.causes import AT_REFERENCE, Conditions, is_active
@@ -59,7 +59,7 @@ def _draft(core: Core, kind: int, stream: int, bay: int, cause: int) -> Event:
 @kernel
 def _commit(core: Core) -> None:
     if core.log.written - core.log.taken < EVENT_SLOTS - 1:
-        release_fence()
+        memory_fence()
         core.log.written += 1
     else:
         core.log.overflowed += 1

@@ -20,15 +20,16 @@ from typing import Self
 
 from svrelay.errors import InputError
 from svrelay.io.packet_filter import INSTRUCTION, packet_filter
+from svrelay.io.ring import SOL_PACKET, empty_ring, map_ring
 from svrelay.wire.frames import ETHERTYPE_GOOSE, ETHERTYPE_SV
 
 PROCESS_BUS = (ETHERTYPE_SV, ETHERTYPE_GOOSE)
-RECEIVE_BUFFER_BYTES = 32 << 20  # a quarter of a second of 64 streams
+RING_SLOTS = 1 << 15
+_RECEIVE_BUFFER_BYTES = 32 << 20  # for frames that do not go through the ring
 
 _ETH_P_ALL = 3
 _SO_ATTACH_FILTER, _SO_RCVBUFFORCE, _SO_TIMESTAMPNS, _SO_MARK = 26, 33, 35, 36
-_SOL_PACKET = 263
-_ADD_MEMBERSHIP, _STATISTICS, _AUXDATA, _QDISC_BYPASS = 1, 6, 8, 20
+_ADD_MEMBERSHIP, _STATISTICS, _QDISC_BYPASS = 1, 6, 20
 _MULTICAST, _PROMISCUOUS, _ALL_MULTICAST, _UNICAST = range(4)
 _SIOCGIFFLAGS, _IFF_UP, _IFF_LOOPBACK, _IFF_RUNNING = 0x8913, 0x1, 0x8, 0x40
 _ETHERNET_HARDWARE = (1, 772)  # ARPHRD_ETHER, ARPHRD_LOOPBACK
@@ -69,7 +70,7 @@ class RawSocket:
     """Raises InputError if the interface is missing or down, or CAP_NET_RAW is.
 
     With no `ethertypes` it only sends. `destinations` are joined by name as well, for virtual
-    functions that may not be promiscuous.
+    functions that may not be promiscuous. With no `ring_slots`, frames are read from `socket`.
     """
 
     def __init__(
@@ -77,32 +78,33 @@ class RawSocket:
         interface: str,
         ethertypes: Sequence[int] = PROCESS_BUS,
         destinations: Sequence[bytes] = (),
-        receive_buffer_bytes: int = RECEIVE_BUFFER_BYTES,
+        ring_slots: int = RING_SLOTS,
     ) -> None:
         _require_interface(interface)
         self.interface = interface
         self._ethertypes, self._destinations = ethertypes, destinations
-        self._drops = 0
+        self._drops, self.ring = 0, empty_ring()
         self.socket = _open_socket(interface)
         try:
-            self._configure(receive_buffer_bytes)
+            self._configure(ring_slots)
         except BaseException:
             self.close()
             raise
 
-    def _configure(self, receive_buffer_bytes: int) -> None:
+    def _configure(self, ring_slots: int) -> None:
         name, set_option = self.interface, self.socket.setsockopt
         flags = self._flags()
         if not flags & _IFF_UP:
             raise InputError(f"interface {name} is down; bring it up with `ip link set {name} up`")
         if self._ethertypes:
             set_option(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-            set_option(_SOL_PACKET, _AUXDATA, 1)
             try:
-                set_option(socket.SOL_SOCKET, _SO_RCVBUFFORCE, receive_buffer_bytes)
+                set_option(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _RECEIVE_BUFFER_BYTES)
             except PermissionError:
-                set_option(socket.SOL_SOCKET, socket.SO_RCVBUF, receive_buffer_bytes)
+                set_option(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER_BYTES)
             self._attach_filter(is_loopback=bool(flags & _IFF_LOOPBACK))
+            if ring_slots:
+                self.ring = map_ring(self.socket, ring_slots)
         self._bind()
         if self.socket.getsockname()[3] not in _ETHERNET_HARDWARE:
             raise InputError(f"{name} is not an Ethernet interface; name the process bus port")
@@ -126,7 +128,7 @@ class RawSocket:
         memberships += [(_MULTICAST if mac[0] & 1 else _UNICAST, mac) for mac in self._destinations]
         for kind, address in memberships:
             request = struct.pack("iHH8s", index, kind, len(address), address)
-            self.socket.setsockopt(_SOL_PACKET, _ADD_MEMBERSHIP, request)
+            self.socket.setsockopt(SOL_PACKET, _ADD_MEMBERSHIP, request)
 
     def _flags(self) -> int:
         import fcntl  # not on Windows, where this module is imported only to say so
@@ -136,6 +138,7 @@ class RawSocket:
 
     def follow_link(self) -> LinkState:
         """The interface's state. One that was removed and made anew is bound to again."""
+        self.forget_error()
         try:
             flags = self._flags()
             if self.socket.getsockname()[0] != self.interface:
@@ -150,17 +153,16 @@ class RawSocket:
 
     def bypass_queue(self) -> None:
         """Send straight to the driver: faster, but unseen by captures on this same interface."""
-        self.socket.setsockopt(_SOL_PACKET, _QDISC_BYPASS, 1)
+        self.socket.setsockopt(SOL_PACKET, _QDISC_BYPASS, 1)
 
     def kernel_drops(self) -> int:
         """Frames that found the receive buffer full, since the socket was opened."""
-        self._drops += struct.unpack("II", self.socket.getsockopt(_SOL_PACKET, _STATISTICS, 8))[1]
-        return self._drops
+        self._drops += struct.unpack("II", self.socket.getsockopt(SOL_PACKET, _STATISTICS, 8))[1]
+        return self._drops + int(self.ring.cursor.lost_long_frames)
 
-    @property
-    def receive_buffer_bytes(self) -> int:
-        """What was granted. Linux reports twice that, to cover its own bookkeeping."""
-        return self.socket.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // 2
+    def forget_error(self) -> None:
+        """A link that went down leaves one, which ends every wait and fails the next send."""
+        self.socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
 
     @property
     def mac(self) -> bytes:
@@ -170,6 +172,8 @@ class RawSocket:
         return self.socket.fileno()
 
     def close(self) -> None:
+        """The ring holds the socket open until its last reader lets go of it."""
+        self.ring = self.ring._replace(slots=empty_ring().slots)
         self.socket.close()
 
     def __enter__(self) -> Self:

@@ -1,163 +1,122 @@
 """Receives frames in batches, each with the kernel's time of arrival and as it was on the wire.
 
-Linux takes the outer VLAN tag off a frame and reports it on the side. Frames are received four
-bytes into their slot, so that the addresses can move forward and the tag go back in.
-
-Several sockets are merged in order of arrival. A socket that filled its slots may hold more, so
-the merge stops when its slots are used up: nothing later overtakes what is still in the kernel.
+Linux takes the outer VLAN tag off a frame and reports it on the side. Frames are copied four bytes
+into their place, so that the addresses can move forward and the tag go back in. Two sockets are
+merged in order of arrival.
 """
 
 import select
 import time
 from collections.abc import Iterator, Sequence
-from typing import Annotated, Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from svrelay.compiled.kernel import entry, inline_kernel, kernel
-from svrelay.compiled.records import Bytes, Integers, Record, dtype_of, new_records
+from svrelay.compiled.kernel import entry, inline_kernel, kernel, memory_fence
+from svrelay.compiled.records import Bytes, Integers
 from svrelay.io.raw_socket import RawSocket
-from svrelay.io.system_calls import (
-    MSG_DONTWAIT,
-    Message,
-    Timespec,
-    Vector,
-    address_of,
-    addresses,
-    recvmmsg,
+from svrelay.io.ring import (
+    FILLED,
+    HAD_VLAN_TAG,
+    QUEUED_WHOLE,
+    Ring,
+    Slot,
+    empty_ring,
 )
+from svrelay.io.system_calls import MSG_DONTWAIT, address_of, memmove, recv
+from svrelay.wire.ber import write_big_endian
 from svrelay.wire.frames import MAX_FRAME_BYTES, NS_PER_S, FrameBatch
 
-SLOTS = 64  # a socket; few enough that a trip does not wait long for the rest of its batch
+BATCH_FRAMES = 32  # few enough that a trip does not wait long for the rest of its batch
 _TAG_BYTES, _ADDRESS_BYTES = 4, 12
-_SLOT_BYTES = MAX_FRAME_BYTES + 64  # not a power of two, or all slots would share cache sets
-_STATUS, _VLAN_TCI, _VLAN_TPID = 0, 8, 9  # of struct tpacket_auxdata, in 16-bit words
-_VLAN_VALID = 0x10
-
-
-class Control(Record):
-    """The two control messages that come with each frame."""
-
-    stamp_header: Annotated[Integers, 2]
-    stamp: Timespec
-    auxdata_header: Annotated[Integers, 2]
-    auxdata: Annotated[NDArray[np.uint16], 12]
-
-
-_CONTROL_BYTES = dtype_of(Control).itemsize
-
-
-class Queue(Record):
-    """One socket's slots. Those from `taken` to `count` are yet to be handed on."""
-
-    descriptor: int
-    first_byte: int
-    taken: int
-    count: int
-    frames: int
-    messages: Annotated[Sequence[Message], SLOTS]
-    vectors: Annotated[Sequence[Vector], SLOTS]
-    controls: Annotated[Sequence[Control], SLOTS]
+_LONGEST_BYTES = MAX_FRAME_BYTES + 1  # so that the engine can tell an oversized frame
 
 
 class Inbox(NamedTuple):
     """After `receive`, the first entries of the last four are a FrameBatch's."""
 
-    queues: Sequence[Queue]
+    rings: tuple[Ring, Ring]
     data: Bytes
     offset: Integers
     length: Integers
     time_ns: Integers
 
 
-def new_inbox(sockets: Sequence[RawSocket]) -> Inbox:
-    queues: Any = new_records(Queue, len(sockets))
-    slots = SLOTS * len(sockets)
-    data = np.zeros(slots * _SLOT_BYTES, np.uint8)
-    for number, (queue, socket) in enumerate(zip(queues, sockets, strict=True)):
-        queue.descriptor, queue.first_byte = socket.fileno(), number * SLOTS * _SLOT_BYTES
-        starts = queue.first_byte + _SLOT_BYTES * np.arange(SLOTS)
-        queue.vectors["address"] = data.ctypes.data + starts + _TAG_BYTES
-        queue.vectors["length"] = MAX_FRAME_BYTES - _TAG_BYTES
-        queue.messages["vector_address"] = addresses(queue.vectors)
-        queue.messages["vector_count"] = 1
-        queue.messages["control_address"] = addresses(queue.controls)
-        queue.messages["control_length"] = _CONTROL_BYTES
-    offset, length, time_ns = np.zeros((3, slots), np.int64)
-    return Inbox(queues, data, offset, length, time_ns)
+def new_inbox(sockets: Sequence[RawSocket], frames: int = BATCH_FRAMES) -> Inbox:
+    """For up to two sockets."""
+    first, second = [*(socket.ring for socket in sockets), empty_ring(), empty_ring()][:2]
+    offset, length, time_ns = np.zeros((3, frames), np.int64)
+    data = np.zeros(frames * (_TAG_BYTES + _LONGEST_BYTES), np.uint8)
+    return Inbox((first, second), data, offset, length, time_ns)
 
 
 @inline_kernel
-def _next_arrival_ns(queue: Queue) -> int:
-    stamp = queue.controls[queue.taken].stamp
-    return stamp.seconds * NS_PER_S + stamp.nanoseconds
+def _next_arrival_ns(ring: Ring) -> int:
+    """0 if no frame waits."""
+    slot = ring.slots[ring.cursor.position]
+    if not slot.status & FILLED:
+        return 0
+    memory_fence()
+    return int(np.int64(slot.seconds) * NS_PER_S + np.int64(slot.nanoseconds))
 
 
 @inline_kernel
-def _hand_on(inbox: Inbox, queue: Queue, position: int) -> None:
-    data, auxdata = inbox.data, queue.controls[queue.taken].auxdata
-    start = queue.first_byte + queue.taken * _SLOT_BYTES
-    length = queue.messages[queue.taken].length
-    if auxdata[_STATUS] & _VLAN_VALID:
+def _copy_frame(ring: Ring, slot: Slot, target: int) -> int:
+    """To that address. The result is its length, or negative if it is lost."""
+    length = int(np.int64(slot.length))
+    if slot.status & QUEUED_WHOLE:
+        length = recv(ring.cursor.descriptor, target, _LONGEST_BYTES, MSG_DONTWAIT)
+        if length < 0:  # that was the news of a link gone down, which is told once
+            length = recv(ring.cursor.descriptor, target, _LONGEST_BYTES, MSG_DONTWAIT)
+    elif slot.length < slot.whole_length:
+        length = -1
+    else:
+        memmove(target, address_of(slot) + np.int64(slot.frame_start), length)
+    return length
+
+
+@inline_kernel
+def _take(ring: Ring, data: Bytes, start: int) -> tuple[int, int]:
+    """Moves the next frame to `start` or just after, and gives its start and length."""
+    cursor = ring.cursor
+    slot = ring.slots[cursor.position]
+    length = _copy_frame(ring, slot, int(np.int64(data.ctypes.data)) + start + _TAG_BYTES)
+    if length < 0:
+        cursor.lost_long_frames += 1
+    elif slot.status & HAD_VLAN_TAG:
         for byte in range(start, start + _ADDRESS_BYTES):
             data[byte] = data[byte + _TAG_BYTES]
-        tag = start + _ADDRESS_BYTES
-        data[tag], data[tag + 1] = auxdata[_VLAN_TPID] >> 8, auxdata[_VLAN_TPID] & 0xFF
-        data[tag + 2], data[tag + 3] = auxdata[_VLAN_TCI] >> 8, auxdata[_VLAN_TCI] & 0xFF
+        tag = np.int64(slot.vlan_tpid) << 16 | np.int64(slot.vlan_tci)
+        write_big_endian(data, start + _ADDRESS_BYTES, int(tag), _TAG_BYTES)
         length += _TAG_BYTES
     else:
         start += _TAG_BYTES
-    inbox.offset[position], inbox.length[position] = start, length
-    inbox.time_ns[position] = _next_arrival_ns(queue)
-    queue.messages[queue.taken].control_length = _CONTROL_BYTES
-    queue.taken += 1
+    memory_fence()
+    slot.status = 0  # back to the kernel
+    cursor.position = cursor.position + 1 if cursor.position + 1 < len(ring.slots) else 0
+    return start, length
 
 
 @kernel
 def receive(inbox: Inbox) -> tuple[int, bool]:
     """Never waits. The number of frames, and whether all that came before this call are in."""
-    queues, is_drained = inbox.queues, True
-    for queue in queues:
-        if queue.taken < queue.count:
-            is_drained = False
-            continue
-        count = recvmmsg(queue.descriptor, address_of(queue.messages[0]), SLOTS, MSG_DONTWAIT, 0)
-        queue.taken, queue.count = 0, max(count, 0)
-        queue.frames += queue.count
-    for position in range(len(inbox.offset)):
-        earliest = -1
-        for number in range(len(queues)):
-            if queues[number].taken == SLOTS:
-                return position, False
-            if queues[number].taken < queues[number].count and (
-                earliest < 0
-                or _next_arrival_ns(queues[number]) < _next_arrival_ns(queues[earliest])
-            ):
-                earliest = number
-        if earliest < 0:
-            return position, is_drained
-        _hand_on(inbox, queues[earliest], position)
-    return len(inbox.offset), len(queues) == 0
+    count = used = 0
+    for _ in range(len(inbox.offset)):
+        first_ns, second_ns = _next_arrival_ns(inbox.rings[0]), _next_arrival_ns(inbox.rings[1])
+        if not (first_ns or second_ns):
+            return count, True
+        is_second = second_ns != 0 and (first_ns == 0 or second_ns < first_ns)
+        start, length = _take(inbox.rings[1 if is_second else 0], inbox.data, used)
+        if length >= 0:
+            inbox.offset[count], inbox.length[count] = start, length
+            inbox.time_ns[count] = second_ns if is_second else first_ns
+            count, used = count + 1, start + length
+    return count, False
 
 
 @entry
-def _receive_packed(
-    inbox: Inbox, data: Bytes, offset: Integers, length: Integers, time_ns: Integers
-) -> int:
-    """Fills the arrays with frames laid end to end, until they or the sockets run out."""
-    frames, used, is_drained = 0, 0, False
-    room_frames, room_bytes = len(offset) - len(inbox.offset), len(data) - len(inbox.data)
-    while not is_drained and frames <= room_frames and used <= room_bytes:
-        count, is_drained = receive(inbox)
-        for index in range(count):
-            source, target = inbox.data[inbox.offset[index] :], data[used:]
-            for byte in range(inbox.length[index]):
-                target[byte] = source[byte]
-            offset[frames], length[frames] = used, inbox.length[index]
-            time_ns[frames] = inbox.time_ns[index]
-            frames, used = frames + 1, used + inbox.length[index]
-    return frames
+def _receive_for_python(inbox: Inbox) -> int:
+    return receive(inbox)[0]
 
 
 class Receiver:
@@ -165,29 +124,23 @@ class Receiver:
 
     def __init__(self, *sockets: RawSocket) -> None:
         self._sockets = sockets
-        self._inbox = new_inbox(sockets)
-        self._data = np.empty(4 << 20, np.uint8)
-        self._columns = np.empty((3, 16384), np.int64)
+        self._inbox = new_inbox(sockets, 16384)
 
     def take(self, timeout_s: float = 0.0) -> FrameBatch:
         """What has arrived. If nothing has, waits for a frame at most so long."""
-        count = _receive_packed(self._inbox, self._data, *self._columns)
+        count = _receive_for_python(self._inbox)
         if not count and timeout_s > 0:
+            for socket in self._sockets:
+                socket.forget_error()
             select.select(self._sockets, [], [], timeout_s)
-            count = _receive_packed(self._inbox, self._data, *self._columns)
-        offset, length, time_ns = self._columns[:, :count].copy()
-        return FrameBatch(self._data[: length.sum()].copy(), offset, length, time_ns)
-
-
-def sniff(interface: str, seconds: float) -> Iterator[FrameBatch]:
-    """The SV and GOOSE frames of the next `seconds`. No batch is empty."""
-    Receiver().take()  # compiles, before frames can queue up
-    with RawSocket(interface) as socket:
-        yield from listen(socket, seconds)
+            count = _receive_for_python(self._inbox)
+        offset, length, time_ns = (column[:count].copy() for column in self._inbox[2:])
+        used = offset[-1] + length[-1] if count else 0
+        return FrameBatch(self._inbox.data[:used].copy(), offset, length, time_ns)
 
 
 def listen(socket: RawSocket, seconds: float) -> Iterator[FrameBatch]:
-    """As `sniff`, for a caller that wants the socket's `kernel_drops` afterwards."""
+    """The SV and GOOSE frames of the next `seconds`. No batch is empty."""
     receiver = Receiver(socket)
     end_ns = time.time_ns() + round(seconds * NS_PER_S)
     while True:

@@ -17,7 +17,7 @@ from svrelay.wire.frames import NS_PER_S
 
 CLOCK_REALTIME = 0  # the clock of the kernel's frame stamps
 TIMER_ABSTIME = 1
-MSG_DONTWAIT = 0x40
+MSG_PEEK, MSG_DONTWAIT = 0x02, 0x40
 EINTR = errno.EINTR
 
 
@@ -51,8 +51,9 @@ def _libc(name: str, result: Any, *arguments: Any) -> Any:
 
 
 _INT, _SIZE, _ADDRESS = types.int32, types.int64, types.int64
-recvmmsg = _libc("recvmmsg", _INT, _INT, _ADDRESS, _INT, _INT, _ADDRESS)
+recv = _libc("recv", _SIZE, _INT, _ADDRESS, _SIZE, _INT)
 sendmmsg = _libc("sendmmsg", _INT, _INT, _ADDRESS, _INT, _INT)
+memmove = _libc("memmove", _ADDRESS, _ADDRESS, _ADDRESS, _SIZE)
 ppoll = _libc("ppoll", _INT, _ADDRESS, _SIZE, _ADDRESS, _ADDRESS)
 eventfd_read = _libc("eventfd_read", _INT, _INT, _ADDRESS)
 eventfd_write = _libc("eventfd_write", _INT, _INT, _SIZE)

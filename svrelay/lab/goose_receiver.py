@@ -105,7 +105,7 @@ class GooseReceiver:
 
     def __init__(self, interface: str) -> None:
         self._library = library = _load()
-        self._socket = RawSocket(interface, [ETHERTYPE_GOOSE])
+        self._socket = RawSocket(interface, [ETHERTYPE_GOOSE], ring_slots=0)
         self._messages: list[Message] = []
         self._received_ns = 0
         self._listener = _Listener(lambda source, _: self._messages.append(self._read(source)))

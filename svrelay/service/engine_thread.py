@@ -17,7 +17,7 @@ from svrelay.config.realtime import RealtimeSettings
 from svrelay.engine.engine import Engine
 from svrelay.engine.state import OUTBOX_SLOTS
 from svrelay.engine.step import step
-from svrelay.io.libc import sharpen_timers
+from svrelay.io.libc import wake_promptly
 from svrelay.io.raw_socket import RawSocket
 from svrelay.io.receiving import new_inbox
 from svrelay.io.sending import new_outbox
@@ -70,7 +70,7 @@ class EngineThread:
         try:
             signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM, signal.SIGHUP})
             inbox = new_inbox(sockets)
-            sharpen_timers()
+            wake_promptly()
             realtime.apply_to_this_thread(self._settings)
         except Exception as error:
             return is_set_up.set_exception(error)

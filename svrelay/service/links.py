@@ -14,9 +14,10 @@ from svrelay.config.base import mac_bytes
 from svrelay.config.relay import Config
 from svrelay.engine.events import JsonObject
 from svrelay.errors import InputError
-from svrelay.io.raw_socket import LinkState, RawSocket
+from svrelay.io.raw_socket import RING_SLOTS, LinkState, RawSocket
 from svrelay.io.sending import Sender
 
+_SLOTS_PER_STREAM = 1024  # rides out a pause of a quarter of a second
 _OVERLOAD_HOLD_S = 1.0
 _REFUSAL_HOLD_S = 2.5  # over two of the usual heartbeats
 
@@ -38,7 +39,11 @@ def interfaces_of(config: Config, config_name: str) -> list[str]:
 
 def subscribe(config: Config, interface: str) -> RawSocket:
     named = {stream.destination for stream in config.streams.values() if stream.destination}
-    return RawSocket(interface, destinations=[mac_bytes(address) for address in sorted(named)])
+    return RawSocket(
+        interface,
+        destinations=[mac_bytes(address) for address in sorted(named)],
+        ring_slots=max(RING_SLOTS, _SLOTS_PER_STREAM * len(config.streams)),
+    )
 
 
 class _Rising:

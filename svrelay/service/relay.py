@@ -29,8 +29,6 @@ from svrelay.service.trouble import Trouble
 _TICK_S = 0.1
 _GIVE_UP_TICKS = 100  # of an engine thread that makes no progress
 _STOP_S = 5.0
-# About 15 ms of frames, with the kernel's overhead on each.
-_LEAST_BUFFER_BYTES_PER_STREAM = 24 << 10
 
 _log = logging.getLogger(__name__)
 
@@ -85,7 +83,6 @@ class _Relay:
         loop, thread = asyncio.get_running_loop(), self._thread
         for socket, sender in zip(sockets, thread.path.senders, strict=False):
             self._links.append(Link(socket, sender, self._raise_event))
-            self._check_buffer(socket)
         thread.start(sockets)
         try:
             self._hand_out([self._stamped(self._ready())])
@@ -100,16 +97,6 @@ class _Relay:
         self._hand_out([self._engine.summary() | {"interfaces": links_summary(self._links)}])
         if fault:
             raise RelayError(f"{fault}, so nothing is protected; start the relay again")
-
-    def _check_buffer(self, socket: RawSocket) -> None:
-        wanted = len(self._engine.config.streams) * _LEAST_BUFFER_BYTES_PER_STREAM
-        if socket.receive_buffer_bytes < wanted:
-            _log.warning(
-                "%s: a receive buffer of %d kB is small for these streams, so a short pause will "
-                "lose samples; give CAP_NET_ADMIN, or `sysctl net.core.rmem_max=33554432`",
-                socket.interface,
-                socket.receive_buffer_bytes >> 10,
-            )
 
     def _ready(self) -> JsonObject:
         config = self._engine.config

@@ -19,12 +19,15 @@ from svrelay.engine.step import DONE, NO_TIME
 from svrelay.io.receiving import Inbox, receive
 from svrelay.io.sending import Outbox, Sender, send
 from svrelay.io.system_calls import (
+    MSG_DONTWAIT,
+    MSG_PEEK,
     Timespec,
     address_of,
     clock_ns,
     eventfd_read,
     eventfd_write,
     ppoll,
+    recv,
     timespec_address,
 )
 from svrelay.wire.prp import LAN_A, add_trailer
@@ -34,7 +37,7 @@ LATENCY_BOUNDS_NS = tuple(
     1000 * us for us in (10, 20, 50, 100, 200, 500, 1000, 2000, 3000, 5000, 10000, 50000, 250000)
 )
 _LONGEST_WAIT_NS = 50_000_000  # so that a live thread always shows progress
-_POLLNVAL = select.POLLNVAL << 16
+_POLLERR, _POLLNVAL = select.POLLERR << 16, select.POLLNVAL << 16
 
 
 class Watch(Record):
@@ -106,7 +109,10 @@ def _wait(path: TripPath, core: Core) -> bool:
         eventfd_read(path.watches[0].descriptor, address_of(path.wakes))
     seen = 0
     for number in range(1 + path.interfaces):
-        seen |= path.watches[number].events
+        watch = path.watches[number]
+        seen |= watch.events
+        if watch.events & _POLLERR:  # a link went down; reading the news lets the next wait wait
+            recv(watch.descriptor, 0, 0, MSG_PEEK | MSG_DONTWAIT)
     return not seen & _POLLNVAL
 
 

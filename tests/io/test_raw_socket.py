@@ -8,7 +8,7 @@ import pytest
 from svrelay.errors import InputError
 from svrelay.io.libc import call_libc
 from svrelay.io.raw_socket import LinkState, RawSocket
-from svrelay.io.receiving import SLOTS, Receiver, sniff
+from svrelay.io.receiving import BATCH_FRAMES, Receiver, listen
 
 pytestmark = pytest.mark.live
 
@@ -69,24 +69,56 @@ def test_times_are_those_of_arrival_and_two_sockets_merge_in_their_order(network
         with RawSocket("relay") as first, RawSocket("relay2") as second:
             time.sleep(0.1)  # Linux switches stamping on in the background
             before_ns = time.time_ns()
-            send("bus2", [frame(number=n) for n in range(3 * SLOTS)])
-            send("bus", [frame(number=n) for n in range(3 * SLOTS, 5 * SLOTS + 7)])
-            send("bus2", [frame(number=5 * SLOTS + 7)])
+            send("bus2", [frame(number=n) for n in range(3 * BATCH_FRAMES)])
+            send("bus", [frame(number=n) for n in range(3 * BATCH_FRAMES, 5 * BATCH_FRAMES + 7)])
+            send("bus2", [frame(number=5 * BATCH_FRAMES + 7)])
             return before_ns, time.time_ns(), drain(Receiver(first, second))
 
     before_ns, after_ns, frames = network.call(backlog)
-    assert [data for _, data in frames] == [frame(number=n) for n in range(5 * SLOTS + 8)]
+    assert [data for _, data in frames] == [frame(number=n) for n in range(5 * BATCH_FRAMES + 8)]
     assert all(before_ns <= time_ns <= after_ns for time_ns, _ in frames)
 
 
 def test_every_frame_is_received_or_counted_as_dropped(network):
     def flood():
-        with RawSocket("relay", receive_buffer_bytes=16384) as listener:
+        with RawSocket("relay", ring_slots=128) as listener:
             send("bus", [frame()] * 500)
             return len(drain(Receiver(listener))), listener.kernel_drops(), listener.kernel_drops()
 
     received, dropped, asked_again = network.call(flood)
     assert 0 < dropped == asked_again == 500 - received
+
+
+def test_long_frames_arrive_whole_and_in_their_turn_as_the_ring_comes_round(network):
+    frames = [
+        frame(tag, number=extra) + bytes([extra % 251]) * extra
+        for extra in [*range(340, 400), 1400, 0, 1, 900]
+        for tag in ("", "81008005")
+    ]
+
+    def in_rounds():
+        with RawSocket("relay", ring_slots=128) as listener:
+            receiver, arrived = Receiver(listener), []
+            for _ in range(3):
+                send("bus", frames[:100])
+                arrived += drain(receiver)
+            send("bus", frames[100:])
+            return [data for _, data in arrived + drain(receiver)]
+
+    assert network.call(in_rounds) == 3 * frames[:100] + frames[100:]
+
+
+def test_long_frames_that_find_the_queue_full_are_counted_and_never_cut(network):
+    long_frame = frame() + bytes(1000)
+
+    def flood():
+        with RawSocket("relay") as listener:
+            listener.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 16384)
+            send("bus", [long_frame] * 500)
+            return [data for _, data in drain(Receiver(listener))], listener.kernel_drops()
+
+    received, dropped = network.call(flood)
+    assert 0 < dropped < 500 and received == [long_frame] * (500 - dropped)
 
 
 def test_configured_destinations_are_joined(network):
@@ -97,12 +129,13 @@ def test_configured_destinations_are_joined(network):
     assert MULTICAST in network.call(joined)
 
 
-def test_sniff_ends_on_time_with_what_came(network):
-    def listen():
-        threading.Timer(0.5, send, ("bus", [frame()] * 3)).start()
-        return [data for batch in sniff("relay", 1.5) for _, data in batch]
+def test_listening_ends_on_time_with_what_came(network):
+    def heard():
+        with RawSocket("relay") as listener:
+            threading.Timer(0.5, send, ("bus", [frame()] * 3)).start()
+            return [data for batch in listen(listener, 1.5) for _, data in batch]
 
-    assert network.call(listen) == [frame()] * 3
+    assert network.call(heard) == [frame()] * 3
 
 
 def test_an_interface_that_is_made_anew_is_followed(network):

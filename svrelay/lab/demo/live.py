@@ -31,7 +31,7 @@ def private_network() -> PrivateNetwork:
     try:
         if not importlib.util.find_spec("pyiec61850"):
             raise InputError("libiec61850 is missing (pip install pyiec61850-ng)")
-        network.call(lambda: RawSocket(RELAY).close())
+        network.call(lambda: RawSocket(RELAY, ethertypes=()).close())
     except (InputError, OSError) as error:
         network.close()
         raise NamespaceRefused(str(error)) from None

@@ -11,10 +11,10 @@ from typing import Annotated, Any, Self
 import numpy as np
 
 from svrelay.compiled.indirect import compile_for
-from svrelay.compiled.kernel import entry, inline_kernel, kernel, release_fence
+from svrelay.compiled.kernel import entry, inline_kernel, kernel, memory_fence
 from svrelay.compiled.records import Integers, Record, new_records
 from svrelay.engine.events import JsonObject
-from svrelay.io.libc import sharpen_timers
+from svrelay.io.libc import wake_promptly
 from svrelay.io.raw_socket import RawSocket
 from svrelay.io.sending import Outbox, Sender, new_outbox, send
 from svrelay.io.system_calls import (
@@ -64,7 +64,7 @@ def _send_due(ring: Ring, outbox: Outbox, now_ns: int) -> int:
         ring.late_frames += late_ns > _LATE_NS
         count += 1
     send(ring.sender, outbox, 0, count)
-    release_fence()
+    memory_fence()
     ring.taken += count
     return count
 
@@ -91,7 +91,7 @@ class Pacer:
         compile_for(_pace, self._ring, self._outbox)
 
     def _run(self) -> None:
-        sharpen_timers()
+        wake_promptly()
         _pace(self._ring, self._outbox)
 
     @property
