@@ -1,8 +1,10 @@
 """`svrelay publish`: captures, records and scenarios, as merging units would send them."""
 
 import json
+import math
 import re
 import time
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -45,6 +47,10 @@ def command(
     start_at: Annotated[
         int | None, typer.Option(metavar="UNIX_TIME", help="Begin in this second, not the next.")
     ] = None,
+    config_path: Annotated[
+        Path | None,
+        typer.Option("--config", "-c", help="A config that names a record's channels and svIDs."),
+    ] = None,
     goose: Annotated[bool, typer.Option("--goose", help="Send a capture's GOOSE too.")] = False,
     bypass: Annotated[
         bool | None,
@@ -78,12 +84,14 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")] = False,
 ) -> None:
     """Play captures, records or scenarios in real time, as merging units would."""
+    from svrelay.config.relay import load_config
     from svrelay.io.raw_socket import RawSocket
 
+    config = load_config(config_path) if config_path else None
     sv_ids = dict(map(_rename, renames or []))
     if start_at is not None and not time.time() < start_at < time.time() + 86400:
         raise InputError("--start-at: give a second in the next day, as `$(($(date +%s) + 5))` is")
-    if latency_ms != latency_ms:
+    if math.isnan(latency_ms):
         raise InputError("--latency-ms: give a number from 0 to 400")
     if breaker_ms != breaker_ms:
         raise InputError("--breaker-ms: give a number from 30 to 500")
@@ -121,7 +129,7 @@ def command(
                 wired = breakers or (), breaker_ms or _BREAKER_MS
                 play(ClosedLoop(files, options, *wired, receiver, tell, warn), socket, tell, warn)
         else:
-            sources = [open_source(name, goose, warn) for name in files]
+            sources = [open_source(name, goose, warn, config) for name in files]
             play(Programme(sources, options, warn), socket, tell, warn)
 
 

@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from svrelay.compiled.records import Floats
+from svrelay.config.explain import dotted
+from svrelay.config.relay import Config
 from svrelay.config.streams import CHANNELS
 from svrelay.errors import InputError
 from svrelay.io.capture import UNKNOWN_DESTINATION, read_capture
@@ -33,8 +35,8 @@ class Source:
     nominal_kv: dict[str, float] = field(default_factory=dict)  # by svID, where it is known
 
 
-def open_source(name: str, with_goose: bool, warn: Warn) -> Source:
-    """A file of any kind, or a built-in scenario."""
+def open_source(name: str, with_goose: bool, warn: Warn, config: Config | None = None) -> Source:
+    """A file of any kind, or a built-in scenario. The config is for a record."""
     path = Path(name)
     is_file = os.path.isfile(name) or name.lower().endswith(_FILE_SUFFIXES)  # noqa: PTH113
     is_pipe = path == STANDARD_INPUT or (os.path.exists(name) and path.is_fifo())  # noqa: PTH110
@@ -42,7 +44,7 @@ def open_source(name: str, with_goose: bool, warn: Warn) -> Source:
     if kind is FileKind.CAPTURE:
         return Source(name, partial(_capture, path, with_goose, _once(warn)), not is_pipe)
     if kind is FileKind.COMTRADE:
-        return _record(path, warn)
+        return _record(path, config, warn)
     if kind is FileKind.SCL:
         raise InputError(f"{name} is SCL and holds no samples; give a capture, record or scenario")
     return _scenario(name)
@@ -107,29 +109,52 @@ def _scenario(name: str) -> Source:
     )
 
 
-def _record(path: Path, warn: Warn) -> Source:
-    """Each set of three voltages, with its currents, is a 9-2LE stream with its name for svID."""
+def _record_streams(
+    groups: dict[str, list[str]], config: Config | None, warn: Warn
+) -> dict[str, list[str]]:
+    """Channel names by svID. `groups` are those that the record's own names suggest."""
+    if config is None:
+        return groups
+    streams = {}
+    for number, (name, stream) in enumerate(config.streams.items(), 1):
+        sv_id = stream.sv_id or (name if name.isascii() else f"stream_{number}")
+        if stream.channels.are_names:
+            streams[sv_id] = list(map(str, stream.channels.given.values()))
+        elif name.lower() in groups:
+            streams[sv_id] = groups[name.lower()]
+        else:
+            warn(f"{dotted(('streams', name))} names no channels of the record; it is not sent")
+    return streams
+
+
+def _record(path: Path, config: Config | None, warn: Warn) -> Source:
+    """Each set of three voltages, with its currents, is a 9-2LE stream."""
     from svrelay.io.comtrade import read_comtrade
     from svrelay.io.comtrade.groups import guess_groups
     from svrelay.io.comtrade.resample import resample
 
     recording = read_comtrade(path, warn)
-    groups = [group for group in guess_groups(recording) if group.voltages]
-    if not groups:
-        raise InputError(f"{path} shows no set of three phase voltages; see `svrelay inspect`")
-    rate = grid_rate(60 if recording.frequency_hz > 55 else 50)
+    groups = {g.name: list(g.channels.values()) for g in guess_groups(recording) if g.voltages}
+    if not (streams := _record_streams(groups, config, warn)):
+        raise InputError(
+            f"{path}: no set of three phase voltages was found; name the channels in a --config, "
+            "as for `svrelay replay`"
+        )
+    guessed_hz = 60 if recording.frequency_hz > 55 else 50
+    rate = grid_rate(config.relay.frequency_hz if config else guessed_hz)
     signals = {}
-    for number, group in enumerate(groups):
+    for number, (sv_id, names) in enumerate(streams.items()):
         try:
-            rows = resample(recording, list(group.channels.values()), rate, warn)
+            rows = resample(recording, names, rate, warn)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         missing = np.full((len(CHANNELS) - len(rows), rows.shape[1]), np.nan)
         destination = MergingUnit.destination[:4] + number.to_bytes(2)
-        unit = MergingUnit(group.name, rate, 1, MergingUnit.app_id + number, destination)
+        unit = MergingUnit(sv_id, rate, 1, MergingUnit.app_id + number, destination)
         signals[unit] = np.vstack([rows, missing]).T
     first_sample = max(0, (recording.start_ns * rate + NS_PER_S // 2) // NS_PER_S)
-    return Source(str(path), partial(_record_batches, signals, first_sample))
+    batches = partial(_record_batches, signals, first_sample)
+    return Source(str(path), batches, streams={sv_id: sv_id for sv_id in streams})
 
 
 def _record_batches(signals: dict[MergingUnit, Floats], first_sample: int) -> Iterator[FrameBatch]:

@@ -14,7 +14,7 @@ from svrelay.io.capture import write_capture
 from svrelay.lab.publishing.programme import Cue, Options, Programme
 from svrelay.lab.publishing.sources import open_source
 from svrelay.lab.simulator import load_scenario, relay_config
-from svrelay.lab.simulator.export import export
+from svrelay.lab.simulator.export import config_for, export
 from svrelay.wire.frames import NS_PER_S, FrameBatch
 from svrelay.wire.merging_unit import MergingUnit
 from tests.support import tshark
@@ -34,8 +34,8 @@ def saved(tmp_path):
     return save
 
 
-def sent(*names, passes=None, goose=False, warn=pytest.fail, **options):
-    sources = [open_source(str(name), goose, warn) for name in names]
+def sent(*names, passes=None, goose=False, warn=pytest.fail, config=None, **options):
+    sources = [open_source(str(name), goose, warn, config) for name in names]
     batches, cues = [], 0
     for item in Programme(sources, Options(loop=bool(passes), **options), warn):
         if not isinstance(item, Cue):
@@ -136,11 +136,20 @@ def test_copies_differ_only_in_name_and_address(saved, tmp_path, asdus, name):
     assert len({row[1] for row in rows}) == len({row[2] for row in rows}) == 11
 
 
-def test_a_record_trips_as_its_scenario_does(tmp_path):
+@pytest.mark.parametrize("named_by", ["option", "stream", "channels"])
+def test_a_record_trips_as_its_scenario_does(tmp_path, named_by):
     scenario = load_scenario("island")
     export(scenario, tmp_path / "island.cfg")
     config = Config.model_validate(relay_config(scenario))
-    record = sent(tmp_path / "island.cfg", sv_ids={"g1": "G1_MU", "grid": "GRID_MU"})
+    by_channels = config_for(scenario, tmp_path / "island.cfg")
+    for name, stream in by_channels["streams"].items():
+        stream["sv_id"] = config.streams[name].sv_id
+    options = {
+        "option": {"sv_ids": {"g1": "G1_MU", "grid": "GRID_MU"}},
+        "stream": {"config": config},
+        "channels": {"config": Config.model_validate(by_channels)},
+    }
+    record = sent(tmp_path / "island.cfg", **options[named_by])
     of_record, of_scenario = (
         [(e["function"], e["t"]) for e in relayed(frames, config)[0] if e["event"] == "trip"]
         for frames in (record, sent("island"))
