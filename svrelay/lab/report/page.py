@@ -17,6 +17,7 @@ from svrelay import __version__
 from svrelay.config.relay import Config
 from svrelay.config.writing import to_toml
 from svrelay.engine.events import JsonObject
+from svrelay.engine.in_force import settings_in_force
 from svrelay.io.atomic import replacing
 from svrelay.io.formats import writing
 from svrelay.lab import plotting
@@ -102,7 +103,6 @@ class Report:
             trim_blocks=True,
             lstrip_blocks=True,
         )
-        settings = config.model_dump(mode="json", by_alias=True, exclude_none=True)
         return environment.get_template("page.html.j2").render(
             title=self._title,
             version=__version__,
@@ -119,7 +119,7 @@ class Report:
             events_left_out=course.counts.total() - len(course.listed),
             events_of_a_kind=EVENTS_OF_A_KIND,
             summary=course.summary,
-            settings=to_toml(settings).strip().split("\n\n"),
+            settings=to_toml(settings_in_force(config)).strip().split("\n\n"),
             colours=plotting,
             size=SIZE,
             counted=counted,

@@ -226,6 +226,7 @@ def test_every_registered_function_gets_its_chart_and_its_zone(page_of):
         assert page.plots(function.name)[0].find(".//path[@class='curve ']").get("d")
     text = page.text("bay-1")
     assert text.index("dzf") < text.index("Locus") < text.index("overcurrent")
+    assert "diameter_pu = 2.0" in page.text("settings")  # derived from xd
     planes = page.root.find(".//div[@class='planes']")
     assert {f.name for f in FUNCTIONS if f.characteristic} <= set(planes.itertext())
 
