@@ -3,7 +3,6 @@
 import atexit
 import gc
 import importlib
-import importlib.util
 import io
 import os
 import sys
@@ -41,8 +40,7 @@ def _root(
 
 
 for _name in COMMANDS:
-    if importlib.util.find_spec(f"svrelay.cli.{_name}"):
-        app.command(_name)(importlib.import_module(f"svrelay.cli.{_name}").command)
+    app.command(_name)(importlib.import_module(f"svrelay.cli.{_name}").command)
 
 
 def main() -> None:

@@ -93,7 +93,7 @@ def command(
         raise InputError("--start-at: give a second in the next day, as `$(($(date +%s) + 5))` is")
     if math.isnan(latency_ms):
         raise InputError("--latency-ms: give a number from 0 to 400")
-    if breaker_ms != breaker_ms:
+    if breaker_ms is not None and math.isnan(breaker_ms):
         raise InputError("--breaker-ms: give a number from 30 to 500")
     closed_loop = closed_loop or bool(breakers or breaker_ms)
     if closed_loop and (sv_ids or copies > 1 or goose):
