@@ -150,10 +150,11 @@ def test_an_interface_that_is_made_anew_is_followed(network):
             namespace._add_pair("bus", "relay")
             while listener.follow_link() != LinkState.UP:
                 time.sleep(0.01)
-            receiver = Receiver(listener)
-            receiver.take()
-            send("bus", [frame()])
-            return states, len(drain(receiver))
+            for _ in range(20):  # the far end may take a second longer to come up
+                send("bus", [frame()])
+                if arrived := drain(Receiver(listener)):
+                    break
+            return states, len(arrived)
 
     assert network.call(replug) == ([LinkState.DOWN, LinkState.GONE], 1)
 
