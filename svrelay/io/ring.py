@@ -22,7 +22,8 @@ _SLOT_BYTES = 512  # holds a frame of up to four 9-2LE ASDUs
 _BLOCK_BYTES = 1 << 16
 _RX_RING, _COPY_THRESHOLD, _VERSION, _TPACKET_V2 = 5, 7, 10, 1
 
-_Word, _Half = Annotated[int, np.uint32], Annotated[int, np.uint16]
+_Word = Annotated[int, np.uint32]
+_Half = Annotated[int, np.uint16]
 
 
 class Slot(Record):
