@@ -101,7 +101,7 @@ class Bench:
 
     @property
     def second_slip_s(self) -> float | None:
-        beyond = np.flatnonzero(abs(self.rotor_angle_deg) > 540) if self.slip_s else []
+        beyond = np.flatnonzero(abs(self.rotor_angle_deg) > 540 if self.slip_s else False)
         return int(beyond[0]) / self._scenario.rate_hz if len(beyond) else None
 
     @property

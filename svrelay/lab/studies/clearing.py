@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from svrelay.lab.simulator import Simulation
-from svrelay.lab.studies.site import LEAD_S, EventTable, Site
+from svrelay.lab.studies.site import EventTable, Site
 
 SWING_S = 4.0  # how long after its beginning a fault is watched for a slip
 LONGEST_FAULT_S = 2.048
@@ -12,8 +12,9 @@ _RESOLUTION_S = 0.001
 
 def _slips(site: Site, events: list[EventTable]) -> bool:
     simulation = Simulation(site.scenario.vary({"events": events}))
-    while simulation.time_s < LEAD_S + SWING_S and site.source not in simulation.truth.slip_s:
-        simulation.advance(site.scenario.rate_hz)
+    until_s = events[0]["at_s"] + SWING_S
+    while simulation.time_s < until_s and site.source not in simulation.truth.slip_s:
+        simulation.advance(site.scenario.rate_hz // 4)
     return site.source in simulation.truth.slip_s
 
 

@@ -116,5 +116,6 @@ def equal_area(site: Site, events: Sequence[EventTable]) -> EqualArea | None:
     time_s = np.sum(2 * np.diff(angle[: critical + 1]) / (speed[1:] + speed[:-1]))
     shown = np.linspace(min(0.0, start), max(math.pi, angle[last]), 361)
     before, during, after = powers(shown)
-    marks = np.degrees([start, angle[critical], angle[last]]).tolist()
+    start_deg, critical_deg, last_deg = np.degrees([start, angle[critical], angle[last]]).tolist()
+    marks = start_deg, critical_deg, last_deg
     return EqualArea(np.degrees(shown), before, during, after, shaft, *marks, float(time_s))

@@ -14,7 +14,7 @@ from svrelay.lab.studies.bench import Bench
 from svrelay.lab.studies.clearing import SWING_S
 from svrelay.lab.studies.contenders import Contender, Duty, contenders
 from svrelay.lab.studies.disturbances import KINDS, draw_kind
-from svrelay.lab.studies.site import EventTable, Site, load_site
+from svrelay.lab.studies.site import REFERENCE, EventTable, Site, load_site
 from svrelay.lab.studies.study import Case, Finding, Options, Row, Study, Table, grouped, labels_in
 from svrelay.lab.studies.variation import draw_site, one_of
 from svrelay.lab.studies.verdicts import ISLAND_LIMIT_S, verdict_table, verdicts
@@ -49,7 +49,7 @@ def draw_case(
 def _applies(contender: Contender, site: Site) -> bool:
     if contender.label == "reverse_power":
         return site.unit.p_pu > 0
-    return bool(site.ties()) if contender.duty == "island" else site.is_machine
+    return REFERENCE in site.scenario.meters if contender.duty == "island" else site.is_machine
 
 
 def _run(

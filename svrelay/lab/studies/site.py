@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -76,15 +77,23 @@ class Site:
     def without_reference(self) -> "Site":
         return self.vary({f"meters.{REFERENCE}": None})
 
+    @cached_property
+    def _links(self) -> dict[str, list[tuple[str, str]]]:
+        """For each bus, the closed lines and transformers that leave it, and where they lead."""
+        links: dict[str, list[tuple[str, str]]] = {bus: [] for bus in self.scenario.buses}
+        for name, link in self.scenario.elements.items():
+            if isinstance(link, Series) and link.connected:
+                links[link.from_bus].append((name, link.to_bus))
+                links[link.to_bus].append((name, link.from_bus))
+        return links
+
     def reach(self, without: str = "") -> list[str]:
         """The buses joined to the source while one element is out, nearest first."""
-        elements = self.scenario.elements
-        links = [e for n, e in elements.items() if isinstance(e, Series) and n != without]
         buses = [self.unit.bus]
         for bus in buses:
-            for link in links:
-                if link.connected and bus in link.ends:
-                    buses += [end for end in link.ends if end not in buses]
+            for name, end in self._links[bus]:
+                if name != without and end not in buses:
+                    buses.append(end)
         return buses
 
     def is_tied(self, without: str = "") -> bool:
