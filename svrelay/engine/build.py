@@ -175,6 +175,7 @@ def _connect_bay(bay: Bay, settings: BaySettings, feeds: Sequence[Feed], config:
             reference.first_referring_bay,
             bay.number,
         )
+        bay.pair.has_admittance = bay.has_currents and settings.machine is not None
         bay.pair.turn = cmath.rect(1, math.radians(30 * settings.vector_group))
         bay.alignment.silence_ns = round(relay.reference_silence_ms * _NS_PER_MS)
         apart_ms = relay.max_latency_ms + relay.reorder_wait_ms + _APART_MARGIN_MS

@@ -135,7 +135,7 @@ def end_decision(core: Core, bay: Bay, position: int, n: int) -> None:
     _note_peak(element, n)
     if element.blocks_itself:
         _drop_out(core, bay, position)
-        show_cause(core, bay, position, causes.OWN)
+        show_cause(core, bay, position, element.own_cause or causes.OWN)
         return
     if element.cause:
         show_cause(core, bay, position, causes.NONE)

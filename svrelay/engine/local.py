@@ -19,6 +19,7 @@ from svrelay.engine.state import NOBODY, Bay, Core, Feed
 from svrelay.engine.tracing import trace_local_pass
 from svrelay.measure.current import measure_current
 from svrelay.measure.grid import LONGEST_CYCLE_SAMPLES
+from svrelay.measure.pair import keep_admittance
 from svrelay.measure.voltage import VoltageMeter
 from svrelay.protection import function
 from svrelay.protection.dispatch import decide_local, sample_local
@@ -93,6 +94,8 @@ def run_local(core: Core, bay: Bay, feed: Feed, traces: Floats32) -> None:
     for position in range(bay.sampling_count):
         sample_local(bay.sampling_kinds[position], bay.functions, voltage, bay.current)
     if voltage.on_pass:
+        if bay.pair.has_admittance:
+            keep_admittance(bay.pair, feed.newest, voltage, bay.current)
         if voltage.n > LONGEST_CYCLE_SAMPLES:  # before that not even a dead signal can be told
             _run_pass(core, bay, feed)
         if traces.shape[1]:

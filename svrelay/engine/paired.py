@@ -66,7 +66,7 @@ def _unmet_need(bay: Bay, element: Element, local: Snapshot, reference: Snapshot
 
 @kernel
 def _run_pass(core: Core, bay: Bay, feed: Feed, local: Snapshot, reference: Snapshot) -> None:
-    read_pair(bay.pair, local, reference)
+    read_pair(bay.pair, bay.cursor, local, reference)
     check_angle(bay)
     stamp_with_sample(core, feed, bay.cursor)
     for position in range(bay.element_count):

@@ -10,14 +10,17 @@ import math
 from typing import Annotated
 
 from svrelay.compiled.kernel import inline_kernel, kernel
-from svrelay.compiled.records import Float32, Floats, Floats32, Int32, Record
-from svrelay.measure.grid import LONGEST_CYCLE_SAMPLES, RING
+from svrelay.compiled.records import Complexes, Float32, Floats, Floats32, Int32, Record
+from svrelay.measure.current import CurrentMeter
+from svrelay.measure.grid import LONGEST_CYCLE_SAMPLES, RING, SAMPLES_PER_PASS
 from svrelay.measure.phasors import sample_at, space_vector
 from svrelay.measure.sliding import accumulate, refresh, window_mean
 from svrelay.measure.voltage import VoltageMeter
 from svrelay.streams import causes
 
 SNAPSHOT_SLOTS = 2048  # over 0.4 s
+_PASS_SLOTS = SNAPSHOT_SLOTS // SAMPLES_PER_PASS
+_LIVE_PU = 0.01
 
 
 class Snapshot(Record):
@@ -39,11 +42,17 @@ class Pair(Record):
     u: Annotated[Floats, 3]
     u_reference: Annotated[Floats, 3]  # turned
     totals: Annotated[Floats, RING, 2]
+    has_admittance: bool  # the bay has currents, and a rating to judge them by
+    admittances: Annotated[Complexes, _PASS_SLOTS]  # kept until the reference has come
     # As of the last pass:
     period: float
     frequency_hz: float
     reference_frequency_hz: float
     angle_deg: float  # by which the bay leads its turned reference; NaN if it cannot be told
+    cycle_angle_deg: float  # over the phasors' window; with no common clock only its changes count
+    admittance: complex  # I/U of the positive sequence, in per unit; NaN if it cannot be told
+    lowest_phase_pu: float
+    lowest_reference_pu: float
 
 
 @inline_kernel
@@ -53,6 +62,21 @@ def take_snapshot(snapshot: Snapshot, meter: VoltageMeter, smp_synch: int) -> No
     snapshot.frequency_hz, snapshot.period = meter.frequency_hz, meter.period
     snapshot.lowest_phase_pu, snapshot.lowest_line_pu = meter.lowest_phase_pu, meter.lowest_line_pu
     snapshot.cause, snapshot.smp_synch = meter.cause, smp_synch
+
+
+@inline_kernel
+def keep_admittance(pair: Pair, index: int, voltage: VoltageMeter, current: CurrentMeter) -> None:
+    """Call on each pass of the bay's own stream."""
+    scale = math.nan if current.cause else 1 / max(voltage.positive_pu, _LIVE_PU) ** 2
+    slot = index // SAMPLES_PER_PASS & (_PASS_SLOTS - 1)
+    pair.admittances[slot] = current.power.conjugate() * scale
+
+
+@inline_kernel
+def _mean_product(pair: Pair, length: float) -> complex:
+    return complex(
+        window_mean(pair.totals, pair.n, length, 0), window_mean(pair.totals, pair.n, length, 1)
+    )
 
 
 @inline_kernel
@@ -86,14 +110,16 @@ def measure_pair(pair: Pair, local: Snapshot, reference: Snapshot, by_sample_tim
 
 
 @kernel
-def read_pair(pair: Pair, local: Snapshot, reference: Snapshot) -> None:
+def read_pair(pair: Pair, index: int, local: Snapshot, reference: Snapshot) -> None:
     """Call once a pass."""
     pair.period = local.period
     pair.frequency_hz, pair.reference_frequency_hz = local.frequency_hz, reference.frequency_hz
-    product = complex(
-        window_mean(pair.totals, pair.n, pair.period / 2, 0),
-        window_mean(pair.totals, pair.n, pair.period / 2, 1),
-    )
+    pair.lowest_phase_pu = local.lowest_phase_pu
+    pair.lowest_reference_pu = reference.lowest_phase_pu
+    kept = pair.admittances[index // SAMPLES_PER_PASS & (_PASS_SLOTS - 1)]
+    pair.admittance = kept if pair.has_admittance else complex(math.nan, math.nan)
+    pair.cycle_angle_deg = math.degrees(cmath.phase(_mean_product(pair, pair.period)))
+    product = _mean_product(pair, pair.period / 2)
     is_live = not math.isnan(pair.frequency_hz + pair.reference_frequency_hz)
     is_known = is_live and not (pair.timing_cause or local.cause or reference.cause)
     pair.angle_deg = math.degrees(cmath.phase(product)) if is_known else math.nan

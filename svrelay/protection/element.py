@@ -24,6 +24,7 @@ class Element(Record):
     start: bool
     operate: bool
     blocks_itself: bool  # with `Function.own_block` as the reason
+    own_cause: int  # or with this one, if it is not 0
     values: Annotated[Floats, VALUES]  # named by `Function.values`; the first is the index
     picked_up: Annotated[Bytes, STAGES]  # 0 or 1
     elapsed_passes: Annotated[Integers, STAGES]

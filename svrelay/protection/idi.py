@@ -3,11 +3,13 @@
 IDI = C(u_ref, u) in each phase: the cosine of the angle between generator and grid, which stays
 small while they are tied and runs away in an island.
 
-As published it also trips on feeder faults. The default takes rms values over half a cycle, waits
-longer, and is blocked while any voltage is depressed. It also distrusts an angle that is already
-beyond the threshold when pairing begins: a wrong clock or vector group gives a standing angle, and
-an island a moving one, so it waits until the angle has been inside the threshold or has moved by as
-much.
+As published it also trips on feeder faults and on swings. The default takes rms values over half a
+cycle, waits longer, and does not operate while the tie check finds the source tied. It is blocked
+while any voltage is depressed, until the source is plainly adrift, as in an overloaded island.
+
+It also distrusts an angle that is already beyond the threshold when pairing begins: a wrong clock
+or vector group gives a standing angle, and an island a moving one, so it waits until the angle has
+been inside the threshold or has moved by as much.
 """
 
 import math
@@ -20,11 +22,16 @@ from svrelay.measure.comparator import Comparator, feed, highest_cosine
 from svrelay.measure.pair import Pair
 from svrelay.protection import function
 from svrelay.protection.element import Element, is_below, run_stage
+from svrelay.protection.tie import Tie, is_adrift, is_tied, track_tie
+from svrelay.streams import causes
+
+_VOLTAGE_RETURN = 1.02
 
 
 class Idi(Record):
     angle_deg: float
     delay_s: float
+    fault_voltage_pu: float
     threshold: float
     hysteresis: float
     is_published: bool
@@ -32,6 +39,7 @@ class Idi(Record):
     pair_run: int
     first_angle_deg: float
     comparator: Comparator
+    tie: Tie
 
 
 def _threshold(settings: IdiSettings, _machine: Machine) -> float:
@@ -43,6 +51,7 @@ def _configure(state: Idi, settings: IdiSettings, machine: Machine) -> None:
     drop_out = math.cos(math.radians(settings.angle_deg - settings.hysteresis_deg))
     state.hysteresis = drop_out - state.threshold
     state.is_published = state.comparator.full_cycle_rms = settings.variant == "published"
+    state.tie.max_tie_pu = settings.max_tie_pu
 
 
 @kernel
@@ -61,14 +70,27 @@ def _arm(state: Idi, pair: Pair, index: float) -> None:
         state.is_armed = index >= state.threshold or moved_deg > state.angle_deg
 
 
+@inline_kernel
+def _voltage_cause(state: Idi, element: Element, pair: Pair) -> int:
+    was_low = element.cause % causes.AT_REFERENCE == causes.LOW_VOLTAGE
+    least_pu = state.fault_voltage_pu * (_VOLTAGE_RETURN if was_low else 1.0)
+    if is_adrift(state.tie) or min(pair.lowest_phase_pu, pair.lowest_reference_pu) >= least_pu:
+        return causes.NONE
+    return causes.LOW_VOLTAGE + (0 if pair.lowest_phase_pu < least_pu else causes.AT_REFERENCE)
+
+
 @kernel
 def decide(state: Idi, element: Element, pair: Pair) -> None:
     index = highest_cosine(state.comparator, pair.n, pair.period)
     element.values[0], element.values[1] = index, abs(pair.angle_deg)
-    _arm(state, pair, index)
-    element.blocks_itself = not state.is_armed
+    track_tie(state.tie, element, pair)
+    element.own_cause = _voltage_cause(state, element, pair)
+    if not element.own_cause:
+        _arm(state, pair, index)
+    element.blocks_itself = element.own_cause != causes.NONE or not state.is_armed
     is_out = is_below(element, 0, index, state.threshold, state.hysteresis)
-    run_stage(element, 0, is_out and state.is_armed, state.delay_s)
+    run_stage(element, 0, is_out, state.delay_s)
+    element.operate &= not is_tied(state.tie)
 
 
 FUNCTION = function.Function(

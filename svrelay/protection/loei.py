@@ -9,14 +9,15 @@ B ≈ 1/Xd. With i90 the current a quarter cycle ago, three comparators bound th
 
 A stable swing after a fault also crosses the zone. As published, the DC element blocks only while
 it is up, which is not long enough. The default times the stay in the zone, and only once the DC
-element has been down for a while.
+element has been down for a while and the flux has stopped recovering. A heavily loaded machine can
+slip before that time is up, so a flux that sinks steadily within the zone trips sooner.
 """
 
 import math
 
 import numpy as np
 
-from svrelay.compiled.kernel import kernel
+from svrelay.compiled.kernel import inline_kernel, kernel
 from svrelay.compiled.records import Record
 from svrelay.config.functions.loei import LoeiSettings
 from svrelay.config.machine import Machine
@@ -28,6 +29,10 @@ from svrelay.measure.voltage import VoltageMeter
 from svrelay.protection import function
 from svrelay.protection.dc_element import DcElement, configure_dc_element, track_dc_element
 from svrelay.protection.element import Element, run_stage
+from svrelay.protection.flux import Flux, track_flux
+
+_TYPICAL_TRANSIENT_SHARE = 0.15  # of xd
+_STAY, _COLLAPSE = 0, 1  # stages
 
 
 class Loei(Record):
@@ -38,22 +43,30 @@ class Loei(Record):
     hysteresis: float
     delay_s: float
     dc_hold_s: float
+    collapse_pu: float
+    collapse_delay_s: float
+    is_published: bool
     growth: float  # of the zone, once entered
     dc: DcElement
+    flux: Flux
     upright: Comparator
     generating: Comparator
     motoring: Comparator
 
 
-def _configure(state: Loei, settings: LoeiSettings, _machine: Machine) -> None:
+def _configure(state: Loei, settings: LoeiSettings, machine: Machine) -> None:
     configure_dc_element(state.dc, settings)
+    state.is_published = settings.variant == "published"
+    state.flux.xd_transient = machine.xd_transient or _TYPICAL_TRANSIENT_SHARE * machine.given("xd")
     for comparator in (state.upright, state.generating, state.motoring):
-        comparator.full_cycle_rms = settings.variant == "published"
+        comparator.full_cycle_rms = state.is_published
 
 
 @kernel
 def sample(state: Loei, voltage: VoltageMeter, current: CurrentMeter) -> None:
     track_dc_element(state.dc, voltage, current)
+    if voltage.on_pass and not state.is_published:
+        track_flux(state.flux, voltage, current, state.dc.down_s)
     n, period = voltage.n, voltage.period
     lean = period * state.lean_deg / 360
     x_upright = state.xd * (1 + state.growth) / state.reach
@@ -66,6 +79,15 @@ def sample(state: Loei, voltage: VoltageMeter, current: CurrentMeter) -> None:
         feed(state.upright, n, phase, x_upright * i90 - u, u)
         feed(state.generating, n, phase, x_leaning * i90 - u, u20)
         feed(state.motoring, n, phase, x_leaning * i90 - u, u160)
+
+
+@inline_kernel
+def _run_timers(state: Loei, element: Element, is_in_zone: bool) -> None:
+    flux = state.flux
+    run_stage(element, _COLLAPSE, is_in_zone and flux.is_sinking, state.collapse_delay_s)
+    element.operate &= flux.lost_pu > state.collapse_pu
+    is_calm = state.dc.down_s > state.dc_hold_s and not flux.is_recovering
+    run_stage(element, _STAY, is_in_zone and is_calm, state.delay_s)
 
 
 @kernel
@@ -82,7 +104,7 @@ def decide(state: Loei, element: Element, voltage: VoltageMeter, current: Curren
     # The margin covers the half cycle that the grown zone takes to show in the comparators.
     element.start = index > (-state.hysteresis if element.started else 0.0)
     state.growth = state.hysteresis if element.start else 0.0
-    run_stage(element, 0, element.start and state.dc.down_s > state.dc_hold_s, state.delay_s)
+    _run_timers(state, element, element.start)
 
 
 def _characteristic(settings: LoeiSettings, machine: Machine) -> function.Characteristic:

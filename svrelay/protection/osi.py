@@ -4,8 +4,9 @@ The machine's internal voltage is e = u + Rs·i + X·di/dt, with di/dt per radia
 reaches −1 when the rotor passes 180° and the swing centre lies inside the machine.
 
 As published, X is the synchronous reactance until the DC element picks up, and that switch can trip
-a stable swing. The default always uses X'd. Given the step-up transformer's reactance it adds a
-second comparator, which sees a swing centre in the transformer, once the power has reversed.
+a stable swing. So can the threshold, which a lightly loaded rotor passes and returns from. The
+default always uses X'd, and in a swing waits until the rotor is past its point of return. Slips
+that the index cannot see, with the swing centre outside the machine, it finds by `rotor`.
 """
 
 import math
@@ -22,16 +23,16 @@ from svrelay.measure.voltage import VoltageMeter
 from svrelay.protection import function
 from svrelay.protection.dc_element import DcElement, configure_dc_element, track_dc_element
 from svrelay.protection.element import Element, is_below, run_stage
+from svrelay.protection.rotor import Rotor, is_past_return, track_rotor
 
 # Makes the central difference exact at nominal frequency.
 _PER_RADIAN = 1 / (2 * math.sin(2 * math.pi / SAMPLES_PER_CYCLE))
-_TRANSFORMER_REACH = 0.9
-_MACHINE, _TRANSFORMER = 0, 1  # stages
+_SUDDEN_S = 0.04  # no rotor gets there this fast, but a breaker closed out of phase does
+_INDEX, _ROTOR = 0, 1  # stages
 
 
 class Osi(Record):
     threshold: float
-    transformer_threshold: float
     hysteresis: float
     delay_s: float
     hold_s: float
@@ -39,25 +40,27 @@ class Osi(Record):
     rs: float
     xd_transient: float
     x_steady: float  # used while the DC element is down
-    x_outward: float  # 0: no second comparator
+    is_published: bool
     dc: DcElement
-    in_machine: Comparator
-    in_transformer: Comparator
+    comparator: Comparator
+    rotor: Rotor
 
 
 def _configure(state: Osi, settings: OsiSettings, machine: Machine) -> None:
     configure_dc_element(state.dc, settings)
-    if settings.variant == "published":
-        state.x_steady = machine.xq or machine.given("xd")
-        state.in_machine.full_cycle_rms = True
-    else:
-        state.x_steady = machine.given("xd_transient")
-        state.x_outward = _TRANSFORMER_REACH * (machine.x_transformer or 0)
+    state.is_published = state.comparator.full_cycle_rms = settings.variant == "published"
+    x_transient = machine.given("xd_transient")
+    state.x_steady = (machine.xq or machine.given("xd")) if state.is_published else x_transient
+    state.rotor.impedance = complex(machine.rs, x_transient)
+    state.rotor.slip_angle_deg = settings.slip_angle_deg
 
 
 @kernel
 def sample(state: Osi, voltage: VoltageMeter, current: CurrentMeter) -> None:
-    track_dc_element(state.dc, voltage, current)
+    if state.is_published:
+        track_dc_element(state.dc, voltage, current)
+    elif voltage.on_pass:
+        track_rotor(state.rotor, voltage, current)
     n = voltage.n
     x = state.x_steady if state.dc.down_s > 0 else state.xd_transient
     for phase in range(3):
@@ -65,23 +68,22 @@ def sample(state: Osi, voltage: VoltageMeter, current: CurrentMeter) -> None:
         u = sample_at(voltage.u, n - 1, phase)
         behind_rs = u + state.rs * sample_at(current.i, n - 1, phase)
         slope = (sample_at(current.i, n, phase) - sample_at(current.i, n - 2, phase)) * _PER_RADIAN
-        feed(state.in_machine, n, phase, u, behind_rs + x * slope)
-        if state.x_outward:
-            outer, inner = u - state.x_outward * slope, behind_rs + 2 * state.xd_transient * slope
-            feed(state.in_transformer, n, phase, outer, inner)
+        feed(state.comparator, n, phase, u, behind_rs + x * slope)
 
 
 @kernel
 def decide(state: Osi, element: Element, voltage: VoltageMeter, current: CurrentMeter) -> None:
-    index = highest_cosine(state.in_machine, voltage.n, voltage.period)
+    index, rotor = highest_cosine(state.comparator, voltage.n, voltage.period), state.rotor
     element.values[0], element.values[2] = index, current.mean_power
-    is_opposed = is_below(element, _MACHINE, index, state.threshold, state.hysteresis)
-    run_stage(element, _MACHINE, is_opposed, state.delay_s)
-    if state.x_outward:
-        index = element.values[1] = highest_cosine(state.in_transformer, voltage.n, voltage.period)
-        threshold = state.transformer_threshold
-        is_opposed = is_below(element, _TRANSFORMER, index, threshold, state.hysteresis)
-        run_stage(element, _TRANSFORMER, is_opposed and current.mean_power < 0, state.delay_s)
+    is_opposed = is_below(element, _INDEX, index, state.threshold, state.hysteresis)
+    run_stage(element, _INDEX, is_opposed, state.delay_s)
+    if not state.is_published:
+        element.values[1] = rotor.advance_deg
+        approach_s = rotor.far_s - element.elapsed_passes[_INDEX] * element.pass_s
+        side = 1 if rotor.advance_deg > 0 else -1
+        element.operate &= approach_s < _SUDDEN_S or is_past_return(rotor, side)
+        # Switching takes up to a cycle to show in the phasors.
+        run_stage(element, _ROTOR, rotor.has_slipped, max(state.delay_s, 1 / voltage.nominal_hz))
     if element.operate:
         state.held_s = state.hold_s
     elif element.operated:
@@ -98,9 +100,9 @@ FUNCTION = function.Function(
     decide=decide,
     sample=sample,
     configure=_configure,
-    values=("index", "transformer_index", "power_pu"),
+    values=("index", "advance_deg", "power_pu"),
     index_label="OSI, cosine of the angle from u to e",
     operates_above=False,
     threshold=lambda settings, _: settings.threshold,
-    memory_s=lambda settings: settings.delay_s + 2,
+    memory_s=lambda settings: settings.delay_s + 3,
 )

@@ -32,7 +32,7 @@ def test_picks_up_at_15_degrees_at_any_grid_frequency(nominal_hz, grid_hz, sign)
     drifting = Signal(2, nominal_hz, grid_hz, voltage_deg=ramp(0.3, 0, sign * 10))
     outcome = run(drifting, Signal(2, nominal_hz, grid_hz), nominal_hz)
     assert outcome.first("start") == pytest.approx(0.3 + 1.5, abs=0.015)  # 1 % of the angle
-    assert 0 <= outcome.first("trip") - outcome.first("start") <= 0.041
+    assert outcome.first("trip") - outcome.first("start") == pytest.approx(0.025, abs=0.001)
 
 
 @pytest.mark.parametrize("vector_group", [1, 5, 6, 11])

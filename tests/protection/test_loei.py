@@ -13,6 +13,7 @@ from tests.support.injection import (
     make_config,
     step,
 )
+from tests.support.studies import bench_of, site_of
 
 XD = MACHINE["xd"]
 
@@ -98,3 +99,33 @@ def test_a_machine_far_below_speed_is_blocked():
     outcome = inject(make_config(loei={}), signal.frames())
     assert not outcome.of("start")
     assert "frequency" in outcome.summary["bays"]["g1"]["blocked"]["loei"]
+
+
+def field_loss(at_s, **keys):
+    return {"kind": "field_loss", "at_s": at_s, "machine": "G1", **keys}
+
+
+@pytest.mark.parametrize(
+    "events",
+    [
+        [field_loss(1.0, discharge_resistance=3)],
+        [{"kind": "fault", "at_s": 1.0, "bus": "plant", "duration_s": 0.08}, field_loss(1.8)],
+    ],
+    ids=["onto a resistor", "after a fault"],
+)
+def test_a_collapsing_flux_trips_before_the_slip_that_the_timer_would_miss(events):
+    site = site_of("biomass").without_reference().at(0.8, 0.15)
+    bench = bench_of(site, events, whole={"loei": {}}, timer={"loei": {"collapse_pu": 2}}).run(5)
+    assert events[-1]["at_s"] < bench.first_s("trip", "whole") < bench.slip_s
+    assert bench.slip_s < (bench.first_s("trip", "timer") or np.inf)
+
+
+def test_a_flux_that_recovers_from_a_fault_does_not_trip_however_long_it_is_in_the_zone():
+    absorbed = np.interp(Signal(6).t, [0.49, 0.5, 6], [-0.2, 0.9, 0.5])
+    current = {
+        "current": np.hypot(0.3, absorbed),
+        "current_deg": np.degrees(np.arctan2(absorbed, 0.3)),
+    }
+    outcome = inject(make_config(loei={}), add_offset(Signal(6, **current), 0.3).frames())
+    assert outcome.of("start") and not outcome.of("reset") and not outcome.of("trip")
+    assert inject(make_config(loei={}), Signal(6, **current).frames()).of("trip")  # with no fault

@@ -1,12 +1,22 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from svrelay.lab.studies.clearing import critical_clearing_s
 from tests.support.equations import CYCLE, comparator, delay, trace, wander
-from tests.support.injection import MACHINE, PEAK_AMPERES, PEAK_VOLTS, Signal, inject, make_config
-
-X_TRANSFORMER = 0.12
+from tests.support.injection import (
+    MACHINE,
+    PEAK_AMPERES,
+    PEAK_VOLTS,
+    Signal,
+    inject,
+    make_config,
+    step,
+)
+from tests.support.studies import bench_of, site_of
 
 
 def swing(angle_deg, x_outside, duration_s=2.0, nominal_hz=50):
@@ -59,18 +69,55 @@ def test_a_slip_through_the_machine_trips_once_as_the_rotor_nears_180_degrees(no
     assert trips == [pytest.approx(1.0, abs=0.06)]
 
 
-def test_a_slip_through_the_transformer_trips_given_its_reactance():
-    config = make_config(osi={}, machine=MACHINE | {"x_transformer": X_TRANSFORMER})
-    assert 0.94 < inject(config, swing(slip, 0.42).frames()).first("trip") < 1.15
+@pytest.mark.parametrize("x_outside", [0.15, 0.42, 1.2], ids=["machine", "transformer", "grid"])
+@pytest.mark.parametrize("sign", [1, -1], ids=["forwards", "backwards"])
+def test_the_first_slip_trips_wherever_its_centre_is(x_outside, sign):
+    signal = swing(lambda t: sign * slip(t), x_outside)
+    assert 0.94 < inject(make_config(osi={}), signal.frames()).first("trip") < 1.1
 
 
-@pytest.mark.parametrize("x_outside", [0.15, 0.42])
-def test_a_swing_to_130_degrees_does_not_trip(x_outside):
-    signal = swing(lambda t: 20 + 110 * np.sin(np.pi * np.clip(t - 0.5, 0, 1)) ** 2, x_outside)
-    outcome = inject(
-        make_config(osi={}, machine=MACHINE | {"x_transformer": X_TRANSFORMER}), signal.frames()
-    )
+def out_and_back(peak_deg, from_deg=5):
+    return lambda t: from_deg + (peak_deg - from_deg) * np.sin(np.pi * np.clip(t - 0.5, 0, 1)) ** 2
+
+
+@pytest.mark.parametrize("x_outside", [0.15, 0.42, 1.2])
+@pytest.mark.parametrize("peak_deg", [130, 170, -170])
+def test_a_light_machine_that_swings_far_and_returns_does_not_trip(x_outside, peak_deg):
+    outcome = inject(make_config(osi={}), swing(out_and_back(peak_deg), x_outside).frames())
     assert outcome.of("unblocked") and not outcome.of("trip")
+
+
+def test_closing_out_of_phase_trips_at_once():
+    outcome = inject(make_config(osi={}), swing(step(0.5, 5, 170), 0.15, 1).frames())
+    assert 0.51 <= outcome.first("trip") < 0.53
+
+
+@pytest.mark.parametrize(("turn_deg", "trips"), [(150, False), (330, True)])
+def test_a_slip_hidden_by_a_terminal_fault_trips_when_the_voltage_is_back(turn_deg, trips):
+    def angle_deg(t):
+        """Out during the fault, and then on to the nearer stable angle."""
+        return np.interp(t, [0.5, 1.3, 1.7], [0, turn_deg, 360 * trips])
+
+    signal, is_faulted = swing(angle_deg, 0.15), step(0.5, False, True, 1.3)
+    shorted = Signal(2, voltage_deg=angle_deg, current=1 / MACHINE["xd_transient"], current_deg=-90)
+    signal.volts[is_faulted(signal.t)] = 0
+    signal.amperes[is_faulted(signal.t)] = shorted.amperes[is_faulted(signal.t)]
+    times = inject(make_config(osi={}), signal.frames()).times("trip")
+    assert times == ([pytest.approx(1.33, abs=0.03)] if trips else [])
+
+
+def test_a_slip_with_the_flux_drained_by_a_long_fault_trips():
+    site = site_of("biomass").without_reference().at(0.55, 0.37)
+    fault = partial(site.fault, 1.0)
+    bench = bench_of(site, fault(critical_clearing_s(site, fault, 0.004) + 0.01), osi={"osi": {}})
+    bench.run_through_slip(4)
+    assert bench.first_s("trip", "osi") == pytest.approx(bench.slip_s, abs=0.3)
+
+
+@pytest.mark.parametrize("current", [0.0, 0.9])
+def test_a_step_in_frequency_is_no_slip(current):
+    signal = Signal(2, frequency_hz=step(0.5, 50, 47.5), current=current, current_deg=-60)
+    assert not inject(make_config(osi={}), signal.frames()).of("start")
 
 
 @pytest.mark.parametrize("variant", ["default", "published"])

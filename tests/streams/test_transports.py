@@ -46,7 +46,7 @@ def test_the_plain_island_trips_when_physics_says():
     times, _ = trips(island().frames(), GRID.grid_frames())
     # 0.2 Hz after 0.1 s, seen a cycle late, plus the delay; 15° when 360 · t² = 15, likewise.
     assert times["dzf"] == pytest.approx(ISLAND_AT_S + 0.1 + 0.02 + 0.1, abs=0.002)
-    assert -0.04 < times["idi"] - (ISLAND_AT_S + (15 / 360) ** 0.5 + 0.005 + 0.04) < 0.002
+    assert times["idi"] == pytest.approx(ISLAND_AT_S + (15 / 360) ** 0.5 + 0.005 + 0.025, abs=0.002)
 
 
 @pytest.mark.parametrize("nominal_hz", [50, 60])

@@ -1,7 +1,10 @@
-"""Runs a study's cases in this process."""
+"""Runs a study's cases, or one disturbance on the bench, in this process."""
 
 from svrelay.lab.studies import STUDIES
+from svrelay.lab.studies.bench import Bench
+from svrelay.lab.studies.contenders import Contender
 from svrelay.lab.studies.running import run_cases, select
+from svrelay.lab.studies.site import load_site
 from svrelay.lab.studies.study import Options
 
 
@@ -10,3 +13,13 @@ def study_rows(name, patterns=None, **options):
     cases = STUDIES[name].cases(Options(**options))
     cases = select(cases, patterns) if patterns else [case for case in cases if case.is_quick]
     return {finding.row["case"]: finding.row for finding in run_cases(cases, jobs=1)}
+
+
+def bench_of(site, events, **tables):
+    """Each keyword is a label and its functions' tables, as in `secure={"osi": {}}`."""
+    return Bench(site, events, [Contender(label, "backup", t) for label, t in tables.items()])
+
+
+def site_of(system, source=None, **changes):
+    """`changes` are keys of the scenario, given as `**{"machines.G1.p_pu": 0.5}`."""
+    return load_site(system, Options(changes=changes), source)

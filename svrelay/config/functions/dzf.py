@@ -1,13 +1,16 @@
+from typing import Any, ClassVar
+
 from svrelay.config.base import setting
-from svrelay.config.functions import FunctionSettings
+from svrelay.config.functions.tie import TieSettings
 from svrelay.config.functions.variant import Variant, variant_setting
 
 
-class DzfSettings(FunctionSettings):
+class DzfSettings(TieSettings):
     """Islanding, by the difference in frequency between generator and grid."""
 
     table = "dzf"
     needs_reference = True
+    variant_defaults: ClassVar[dict[str, dict[str, Any]]] = {"published": {"max_tie_pu": 0.0}}
 
     variant: Variant = variant_setting()
     threshold_hz: float = setting(0.2, "Frequency difference to start", unit="Hz", ge=0.02, le=5)

@@ -22,6 +22,16 @@ class LoeiSettings(DcElementSettings):
     dc_hold_s: float = setting(
         2.0, "The time counts only once the DC element is down this long", unit="s", ge=0, le=60
     )
+    collapse_pu: float = setting(
+        0.15,
+        "Trips sooner, after a fault too, if the flux has sunk this much in about a second",
+        unit="pu",
+        ge=0.02,
+        le=2,
+    )
+    collapse_delay_s: float = setting(
+        0.2, "And has been sinking this long within the zone", unit="s", ge=0.1, le=60
+    )
     hysteresis: float = setting(0.01, "The zone grows by this share once entered", ge=0, le=0.2)
     min_voltage_pu: float = setting(
         0.1, "Blocked while a phase voltage is lower", unit="pu", ge=0.05, le=1

@@ -11,8 +11,8 @@ class OsiSettings(DcElementSettings):
 
     variant: Variant = variant_setting()
     threshold: float = setting(-0.9, "Index to start below, in all three phases", ge=-1, le=0)
-    transformer_threshold: float = setting(
-        -0.7, "The same for the comparator that reaches into the transformer", ge=-1, le=0
+    slip_angle_deg: float = setting(
+        230.0, "Also a slip: the rotor turns this far during a fault", unit="°", ge=180, le=720
     )
     delay_s: float = setting(0.01, "Time below it", unit="s", ge=0, le=1)
     hold_s: float = setting(

@@ -49,15 +49,11 @@ def _lay_out(
     placed: dict[str, _Element] = {}
     elements: dict[str, list[_Element]] = {}
     for contender in filter(lambda contender: _suits(contender, empty), contenders):
-        machine = dict(empty["machine"])
-        if not contender.knows_transformer:
-            machine.pop("x_transformer", None)
         for function, table in contender.tables.items():
-            key = json.dumps([function, table, machine])
+            key = json.dumps([function, table])
             if key not in placed:
-                free = (n for n, b in bays.items() if function not in b and b["machine"] == machine)
-                name = next(free, f"bay{len(bays) + 1}")
-                bays.setdefault(name, empty | {"machine": machine})[function] = table
+                name = next((n for n in bays if function not in bays[n]), f"bay{len(bays) + 1}")
+                bays.setdefault(name, dict(empty))[function] = table
                 placed[key] = name, function
             elements.setdefault(contender.label, []).append(placed[key])
     config["bays"] = bays or {"bay1": empty}
@@ -70,6 +66,7 @@ class Bench:
     def __init__(
         self, site: Site, events: Sequence[EventTable], contenders: Sequence[Contender]
     ) -> None:
+        self._site = site
         self._source, self._scenario = site.source, site.scenario.vary({"events": list(events)})
         config, self._elements = _lay_out(site, self._scenario, contenders)
         self._engine, self._framer = Engine(config), Framer(self._scenario)
@@ -94,6 +91,19 @@ class Bench:
     @property
     def islanded_s(self) -> float | None:
         return self.truth.islanded_s.get(self._source)
+
+    @property
+    def adrift_s(self) -> float | None:
+        """When the source was left on one pole of a tie, with no way back for its current."""
+        closed: dict[str, set[str]] = {}
+        for pole in self.truth.poles:
+            phases = closed.setdefault(pole.element, set("abc"))
+            (phases.add if pole.closed else phases.discard)(pole.phase)
+        for name in (name for name, phases in closed.items() if len(phases) == 1):
+            for tie in self._site.ties():
+                if tie.partition("@")[0] == name and not self._site.is_earthed_behind(tie):
+                    return max(pole.time_s for pole in self.truth.poles if pole.element == name)
+        return None
 
     @property
     def rotor_angle_deg(self) -> Floats:

@@ -23,7 +23,6 @@ class Contender(NamedTuple):
     label: str
     duty: Duty
     tables: Mapping[str, Mapping[str, Any]]  # settings, by function
-    knows_transformer: bool = True
 
     def checked(self) -> list[FunctionSettings]:
         tables = self.tables.items()
@@ -47,13 +46,10 @@ def contenders(settings: Mapping[str, Mapping[str, Any]], *duties: Duty) -> list
         form
         for duty, names in _OWN_CONTENDERS.items()
         for name in names
-        if name in tables
         for form in _forms(name, duty, tables[name])
     ]
-    found.append(Contender("osi_no_transformer", "slip", {"osi": tables["osi"]}, False))
     found.append(Contender("dzf_or_idi", "island", {name: tables[name] for name in ("dzf", "idi")}))
-    if windows := {name: tables[name] for name in _WINDOWS if name in tables}:
-        found.append(Contender("windows", "island", windows))
+    found.append(Contender("windows", "island", {name: tables[name] for name in _WINDOWS}))
     placed = {name for contender in found for name in contender.tables}
     found += [Contender(n, "backup", {n: table}) for n, table in tables.items() if n not in placed]
     for contender in found:

@@ -8,7 +8,7 @@ from svrelay.lab.simulator import with_mismatch
 from svrelay.lab.studies.clearing import critical_clearing_s
 from svrelay.lab.studies.ndz import matched
 from svrelay.lab.studies.site import LEAD_S, EventTable, Site
-from svrelay.lab.studies.variation import Random, between, either_way, log_between, one_of
+from svrelay.lab.studies.variation import Random, between, either_way, held_at, log_between, one_of
 
 Drawn = tuple[Site, list[EventTable]]
 _FAULT_TYPES = ("abc", "abcg", "ag", "bg", "cg", "ab", "bc", "ca", "abg", "bcg", "cag")
@@ -92,8 +92,8 @@ def _close_island(random: Random, site: Site) -> Drawn:
     share = complex(
         either_way(random, log_between(random, 0.01, 0.1)), between(random, -0.02, 0.02)
     )
-    balanced = matched(site, tie).scenario
-    scenario = with_mismatch(balanced, tie, site.source, share * site.unit.rated_mva)
+    balanced = held_at(matched(site, tie), 1.0)
+    scenario = with_mismatch(balanced.scenario, tie, site.source, share * site.unit.rated_mva)
     return dataclasses.replace(site, scenario=scenario), [_event(random, "open", breaker=tie)]
 
 

@@ -1,7 +1,7 @@
 """The non-detection zone: the islands that a function has not seen after 0.4, 1 or 2 s.
 
 A mismatch is what the island exports before its breaker opens, in per cent of the source's rating.
-For the map, the loads are scaled until they match the source, which is then set to each mismatch.
+For the map, its loads are scaled until they match the source, which is then set to each mismatch.
 For the chance of a blind island, the source keeps its output while the loads follow a load curve:
 each level of load is simulated, and weighed by the share of the time spent at it.
 """
@@ -58,12 +58,12 @@ def _at_load(
 
 
 def matched(site: Site, tie: str) -> Site:
-    """With the loads scaled to about what the sources of the island give."""
+    """With the island's loads scaled to about what its sources give."""
     inside, scenario = site.reach(without=tie.partition("@")[0]), site.scenario
     sources = [*scenario.machines.values(), *scenario.inverters.values()]
     given_mw = sum(s.p_pu * s.rated_mva for s in sources if s.connected and s.bus in inside)
     site = site.at(site.unit.p_pu, site.unit.q_pu)
-    return site.with_load_level(given_mw / site.load_mw(inside)) if given_mw > 0 else site
+    return site.with_load_level(given_mw / site.load_mw(inside), inside) if given_mw > 0 else site
 
 
 def _tie(site: Site, wanted: str | None) -> str:

@@ -72,6 +72,7 @@ def _run(
     row = {"seed": seed, "system": site.name, "source": site.source, "kind": kind}
     row |= {"p_pu": round(site.unit.p_pu, 4), "q_pu": round(site.unit.q_pu, 4)}
     row |= {"island_s": bench.islanded_s, "slip_s": bench.slip_s}
+    row["adrift_s"] = bench.adrift_s
     row["came_back"] = bench.came_back and kind != "field_loss"
     row["field_lost_s"] = bench.truth.field_lost_s.get(site.source)
     return Finding(row | bench.trips(0.0) | verdicts(bench, rivals), bench.scenario)
@@ -95,8 +96,8 @@ def labels_of(rows: Sequence[Row], duty: Duty) -> list[str]:
 
 
 def _tables(rows: list[Row]) -> list[Table]:
-    outcomes = {"island_s": "islands", "slip_s": "past 180°", "came_back": "of which came back"}
-    outcomes |= {"field_lost_s": "fields lost"}
+    outcomes = {"island_s": "islands", "adrift_s": "adrift on one pole", "slip_s": "past 180°"}
+    outcomes |= {"came_back": "of which came back", "field_lost_s": "fields lost"}
     kinds = grouped(rows, "kind")
     lines = [
         [kind, len(own), *(sum(bool(row[key]) for row in own) for key in outcomes)]

@@ -1,7 +1,7 @@
 """One protected source in its network, and the places where a study can disturb it."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -65,12 +65,13 @@ class Site:
             {f"grids.{n}.short_circuit_mva": factor * grid.short_circuit_mva for n, grid in grids}
         )
 
-    def with_load_level(self, factor: float) -> "Site":
+    def with_load_level(self, factor: float, buses: Collection[str] | None = None) -> "Site":
         return self.vary(
             {
                 f"loads.{name}.{key}": factor * getattr(load, key)
                 for name, load in self.scenario.loads.items()
                 for key in ("p_mw", "q_mvar")
+                if buses is None or load.bus in buses
             }
         )
 
@@ -110,6 +111,15 @@ class Site:
                 ties += [f"{name}@{bus}" for bus in scenario.elements[name].ends if bus in inside]
         nearest_first = self.reach()
         return sorted(ties, key=lambda tie: nearest_first.index(tie.partition("@")[2]))
+
+    def is_earthed_behind(self, tie: str) -> bool:
+        """Whether a current in one pole of a tie has a way back from the island's side."""
+        scenario, (name, _, bus) = self.scenario, tie.partition("@")
+        level = [b for b in self.reach(without=name) if scenario.buses[b] == scenario.buses[bus]]
+        stars = [machine.bus for machine in scenario.machines.values() if machine.earthed]
+        for unit in scenario.transformers.values():
+            stars += [end for end, n in zip(unit.ends, "Nn", strict=True) if n in unit.vector_group]
+        return any(star in level for star in stars)
 
     def load_mw(self, buses: Sequence[str]) -> float:
         return sum(x.p_mw for x in self.scenario.loads.values() if x.connected and x.bus in buses)

@@ -91,7 +91,7 @@ def _loaded(random: Random, site: Site, may_motor: bool) -> Site:
     return site.at(p_pu, between(random, min(least_reactive_pu(site, p_pu), most_pu), most_pu))
 
 
-def _held_at(site: Site, voltage_pu: float) -> Site:
+def held_at(site: Site, voltage_pu: float) -> Site:
     """With the grid's voltage moved, as tap changers would, to give about this at the source."""
     error_pu = voltage_pu - abs(load_flow(site.scenario).voltage_pu(site.unit.bus))
     grids = site.scenario.grids.items()
@@ -117,7 +117,7 @@ def draw_site(random: Random, site: Site, keep_design: bool, may_motor: bool) ->
         drawn = site.with_grid_strength(log_between(random, 0.15, 1.5))
         drawn = _loaded(random, drawn.with_load_level(between(random, 0.4, 1)), may_motor)
         try:
-            if can_be_held(drawn := _held_at(drawn, between(random, 0.98, 1.03))):
+            if can_be_held(drawn := held_at(drawn, between(random, 0.98, 1.03))):
                 return drawn
         except InputError:
             continue  # no load flow

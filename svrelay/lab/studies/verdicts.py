@@ -9,7 +9,9 @@
 In time is: within 2 s of an island (IEEE 1547), before the second slip, or before the slip that
 follows a loss of field. A slip begins with the swing that ends in it, but a function whose duty it
 is must wait until the rotor is past 90°. A round rotor runs well ahead of its flux, so it can pass
-180° and come back with no pole slipped; a trip is then in order, but not called for.
+180° and come back with no pole slipped; a trip is then in order, but not called for. So it is when
+two poles of a tie open on an unearthed network: the third carries no current, so the source drifts
+as in an island, and its rotor passes 180° with no torque to slip against.
 """
 
 import math
@@ -45,6 +47,8 @@ def _calls(bench: Bench, duty: Duty) -> dict[Duty, _Call]:
     slip_s, lost_s = bench.slip_s, min(bench.truth.field_lost_s.values(), default=None)
     if (islanded_s := bench.islanded_s) is not None:
         calls["island"] = _Call(islanded_s, islanded_s + ISLAND_LIMIT_S)
+    elif (adrift_s := bench.adrift_s) is not None:
+        calls["island"] = _Call(adrift_s, None)
     if lost_s is not None:
         # A machine that stays in step on what is left of its field need not be tripped.
         is_total = any(isinstance(e, FieldLoss) and not e.remaining for e in bench.scenario.events)

@@ -47,6 +47,20 @@ def test_a_trip_before_its_cause_is_false_and_one_after_the_slip_is_a_miss():
     ) == {"hasty": "false", "timely": "hit", "slow": "miss"}
 
 
+@pytest.mark.parametrize(("earthed", "verdict"), [(False, "other"), (True, "false")])
+def test_two_open_poles_set_a_source_adrift_unless_the_earth_closes_the_circuit(earthed, verdict):
+    site = load_site("feeder", Options(changes={"machines.SG1.earthed": earthed}))
+    rivals = [
+        Contender(
+            "any",
+            "island",
+            {"vector_shift": {"variant": "conventional", "angle_deg": 2, "phases": "one"}},
+        )
+    ]
+    opening = {"kind": "open", "at_s": 1.0, "breaker": "1-2@2", "phases": "ab"}
+    assert verdicts(Bench(site, [opening], rivals).run(2), rivals) == {"any_verdict": verdict}
+
+
 def test_every_function_contends_in_the_scorecard():
     assert {name for c in contenders({}, *DUTIES) for name in c.tables} == set(FUNCTION_TABLES)
 

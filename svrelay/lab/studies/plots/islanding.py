@@ -11,7 +11,7 @@ _VERDICTS = {
     "hit": ("island tripped", SKY),
     "miss": ("island missed", ORANGE),
     "false": ("false trip", RED),
-    "other": ("tripped on a slip", "#c3cbd4"),
+    "other": ("slip, or adrift on one pole", "#c3cbd4"),
     "quiet": ("rightly quiet", "white"),
 }
 

@@ -1,0 +1,66 @@
+"""Which way the field's flux is going, by the size of E' = U + jX'd·I.
+
+A fault drains the flux and a healthy field then restores it, while a lost field lets it sink on.
+E' also dips on each forward swing, but there the machine gives more power than its shaft does, and
+a machine that is losing its field does not.
+"""
+
+from typing import Annotated
+
+from svrelay.compiled.kernel import kernel
+from svrelay.compiled.records import Floats, Record
+from svrelay.measure.current import CurrentMeter
+from svrelay.measure.grid import PASSES_PER_CYCLE
+from svrelay.measure.phasors import magnitude
+from svrelay.measure.voltage import VoltageMeter
+
+_SLOTS = 64
+_LOOK_BACK = 3 * PASSES_PER_CYCLE  # so a step has gone by before the shortest delay is up
+_SINKING_PU_PER_S = 0.02
+_RECOVERY_PU = 0.002
+_FAULTED_PU = 0.4
+_SWING_POWER_PU = 0.05
+_SWING_S = 2.0  # after a fault, when the power says nothing of the shaft's
+_OFFSET_GONE_S = 0.3
+_RECOVERY_S = 20.0
+_SLOW_S, _SHAFT_S = 1.0, 5.0  # time constants
+
+
+class Flux(Record):
+    xd_transient: float
+    passes: int
+    good_passes: int
+    sizes_pu: Annotated[Floats, _SLOTS]
+    slow_pu: float  # the size, smoothed
+    shaft_pu: float
+    lost_pu: float  # in the last second or so
+    is_sinking: bool
+    is_recovering: bool  # from a fault
+
+
+@kernel
+def track_flux(flux: Flux, voltage: VoltageMeter, current: CurrentMeter, calm_s: float) -> None:
+    """Call on every pass. `calm_s` is the time since the DC element was last up."""
+    pass_s, power_pu = 1 / (PASSES_PER_CYCLE * voltage.nominal_hz), abs(current.power.real)
+    if voltage.cause or current.cause:
+        flux.good_passes, flux.is_sinking = 0, False
+        return
+    size_pu = magnitude(voltage.u.positive + complex(0.0, flux.xd_transient) * current.i.positive)
+    if not flux.passes:
+        flux.shaft_pu, flux.slow_pu = power_pu, size_pu
+    flux.passes += 1
+    flux.good_passes += 1
+    flux.sizes_pu[flux.passes & (_SLOTS - 1)] = size_pu
+    fall_pu = flux.sizes_pu[(flux.passes - _LOOK_BACK) & (_SLOTS - 1)] - size_pu
+    flux.slow_pu += (size_pu - flux.slow_pu) * pass_s / _SLOW_S
+    flux.lost_pu = flux.slow_pu - size_pu
+    if calm_s > _SWING_S:
+        flux.shaft_pu += (power_pu - flux.shaft_pu) * pass_s / _SHAFT_S
+    flux.is_sinking = (
+        flux.good_passes > _LOOK_BACK
+        and fall_pu > _SINKING_PU_PER_S * _LOOK_BACK * pass_s
+        and power_pu < flux.shaft_pu + _SWING_POWER_PU
+        and voltage.positive_pu > _FAULTED_PU
+        and calm_s > _OFFSET_GONE_S
+    )
+    flux.is_recovering = calm_s < _RECOVERY_S and flux.lost_pu < -_RECOVERY_PU

@@ -1,0 +1,69 @@
+"""The tie check: tells a source that swings against the grid from one that drifts in an island.
+
+Tied through an impedance Z, a source cannot turn its voltage by Δθ against the grid's without its
+admittance I/U changing by at least Δθ/Z. In an island it sees only its load, so the angle runs on
+while the admittance stays. The two therefore race, in small steps: a step won by the admittance
+shows a tie, and the angle must then win two in a row.
+
+A fault between source and grid looks like an island with a very heavy load, and counts as a tie.
+Whatever the admittance does, an angle that has run most of a turn is no stable swing.
+"""
+
+import math
+
+from svrelay.compiled.kernel import inline_kernel, kernel
+from svrelay.compiled.records import Record
+from svrelay.measure.pair import Pair
+from svrelay.measure.phasors import magnitude
+from svrelay.protection.element import Element
+
+_STEP_DEG = 1.5
+_ADRIFT_DEG = 90.0
+_FAULT_ADMITTANCE_PU, _FAULT_VOLTAGE_PU = 4.0, 0.8
+_RUNAWAY_DEG = 270.0
+_RUNAWAY_MEMORY_S = 10.0
+
+
+class Tie(Record):
+    max_tie_pu: float
+    is_seen: bool
+    angle_deg: float  # at the pass before
+    from_admittance: complex  # at the beginning of this step
+    step_deg: float
+    free_deg: float  # turned since the admittance last won
+    travel_deg: float  # turned of late, free or not
+
+
+@kernel
+def track_tie(tie: Tie, element: Element, pair: Pair) -> None:
+    """Call on each pass that is not blocked. What was seen outlasts a block."""
+    turn_deg = (pair.cycle_angle_deg - tie.angle_deg + 180) % 360 - 180 if element.passes else 0.0
+    tie.angle_deg = pair.cycle_angle_deg
+    tie.travel_deg += turn_deg - tie.travel_deg * element.pass_s / _RUNAWAY_MEMORY_S
+    if not tie.max_tie_pu or math.isnan(pair.admittance.real):
+        tie.is_seen, tie.free_deg = False, 0.0
+        return
+    if not element.passes:
+        tie.from_admittance, tie.step_deg, tie.free_deg = pair.admittance, 0.0, 0.0
+    tie.step_deg += turn_deg
+    explained_deg = math.degrees(magnitude(pair.admittance - tie.from_admittance) * tie.max_tie_pu)
+    is_heavy = magnitude(pair.admittance) > _FAULT_ADMITTANCE_PU
+    if explained_deg > _STEP_DEG or (is_heavy and pair.lowest_phase_pu < _FAULT_VOLTAGE_PU):
+        tie.is_seen, tie.free_deg = True, 0.0
+    elif abs(tie.step_deg) > _STEP_DEG:
+        tie.free_deg += tie.step_deg
+        tie.is_seen &= abs(tie.free_deg) < 2 * _STEP_DEG
+    else:
+        return
+    tie.from_admittance, tie.step_deg = pair.admittance, 0.0
+
+
+@inline_kernel
+def is_tied(tie: Tie) -> bool:
+    return tie.is_seen and abs(tie.travel_deg) < _RUNAWAY_DEG
+
+
+@inline_kernel
+def is_adrift(tie: Tie) -> bool:
+    """Not merely with no sign of a tie, but beyond doubt."""
+    return abs(tie.free_deg) > _ADRIFT_DEG or abs(tie.travel_deg) > _RUNAWAY_DEG

@@ -1,0 +1,78 @@
+"""The tie check, through DZF and IDI."""
+
+import numpy as np
+import pytest
+
+from tests.support.injection import MACHINE, Signal, inject, make_config, ramp, step
+from tests.support.studies import bench_of, site_of
+
+FUNCTIONS = pytest.mark.parametrize("function", ["dzf", "idi"])
+
+
+def tied(angle_deg, x_tie, duration_s=2.0, nominal_hz=50):
+    """A terminal voltage at this angle to the grid's, and the current that the tie then carries."""
+    voltage = np.exp(1j * np.radians(angle_deg(Signal(duration_s, nominal_hz).t)))
+    admittance = 0.3 + (1 - 1 / voltage) / (1j * x_tie)
+    current = {"current": abs(admittance), "current_deg": np.degrees(np.angle(admittance))}
+    return Signal(duration_s, nominal_hz, voltage_deg=angle_deg, **current)
+
+
+def swing(t):
+    return 25 * np.sin(2 * np.pi * 1.2 * np.maximum(t - 0.4, 0))
+
+
+def run(signal, function, machine=MACHINE, latency_s=0.08, **settings):
+    config = make_config(signal.nominal_hz, machine=machine, **{function: settings})
+    grid = Signal(signal.duration_s, signal.nominal_hz)
+    return inject(config, signal.frames(), grid.grid_frames(latency_s=latency_s))
+
+
+@FUNCTIONS
+@pytest.mark.parametrize(("x_tie", "nominal_hz"), [(0.15, 50), (0.8, 60)])
+def test_a_swing_against_the_grid_starts_but_does_not_trip(function, x_tie, nominal_hz):
+    signal = tied(swing, x_tie, nominal_hz=nominal_hz)
+    secure = run(signal, function)
+    assert secure.of("start") and not secure.of("trip")
+    assert run(signal, function, variant="published").of("trip")
+
+
+@FUNCTIONS
+def test_the_same_angle_with_a_steady_load_trips(function):
+    assert run(Signal(2, voltage_deg=swing), function).first("trip") < 0.6
+
+
+@FUNCTIONS
+def test_it_needs_a_rating_and_can_be_switched_off(function):
+    assert run(tied(swing, 0.15), function, machine=None).of("trip")
+    assert run(tied(swing, 0.15), function, max_tie_pu=0).of("trip")
+
+
+@FUNCTIONS
+def test_an_angle_that_runs_away_trips_even_if_tied(function):
+    assert run(tied(ramp(0.4, 0, 360), 0.3), function).first("trip") == pytest.approx(
+        0.4 + 270 / 360, abs=0.06
+    )
+
+
+@FUNCTIONS
+def test_an_island_after_a_step_in_load_is_no_later_for_it(function):
+    island = Signal(1.2, frequency_hz=ramp(0.4, 50, -2), current=step(0.4, 0.4, 0.9))
+    assert run(island, function).first("trip") == run(island, function, max_tie_pu=0).first("trip")
+
+
+def test_idi_trips_an_overloaded_island_once_it_has_drifted_a_quarter_turn():
+    sagging = {"voltage": step(0.4, 1, 0.5), "current": step(0.4, 0.5, 1.1)}
+    outcome = run(Signal(1.5, frequency_hz=step(0.4, 50, 49.5), **sagging), "idi")
+    assert outcome.of("blocked")[-1]["reason"] == "voltage too low"
+    assert outcome.first("trip") == pytest.approx(0.4 + 90 / 180 + 0.025, abs=0.05)
+
+
+def test_a_long_feeder_fault_and_its_swing_trip_the_published_forms_only():
+    fault = {"kind": "fault", "at_s": 1.0, "bus": "3", "duration_s": 0.4}
+    forms = {
+        variant: {name: {"variant": variant} for name in ("dzf", "idi")}
+        for variant in ("default", "published")
+    }
+    bench = bench_of(site_of("feeder"), [fault], **forms).run(4)
+    assert bench.slip_s is None
+    assert bench.first_s("trip", "published") and not bench.first_s("trip", "default")
