@@ -37,6 +37,7 @@ _LONGEST_RUN_S = 2.0  # after which the grid itself is taken to have moved
 _UNSEEN_S = 0.25  # allowed for a frequency that was moving before the disturbance showed
 _TREND_CYCLES = 10.0
 _MEDIAN_AGE_CYCLES = 2.2
+_SEEDED_PASSES = 4 * PASSES_PER_CYCLE  # after a break, the median rests on one estimate this long
 
 
 class Confirmation(Record):
@@ -56,6 +57,7 @@ class Confirmation(Record):
     quiet_in_s: float  # 0 when there is none
     disturbed_s: float
     before_hz: float
+    is_provisional: bool  # before_hz was taken too soon after a break to be free of jumps
     before_pu: float
     trend_hz_per_s: float
     trend_hz: float  # where the trend has led since
@@ -93,12 +95,15 @@ def _disturb(state: Confirmation) -> None:
         state.before_hz, state.before_pu = cycles.median_hz, cycles.earlier_pu
         state.trend_hz_per_s = min(max(trend_hz_per_s(cycles, _TREND_CYCLES), -limit), limit)
         state.disturbed_s = state.trend_hz = state.jump_deg = state.dip_pu = 0.0
-        state.side = 0
+        state.side, state.is_provisional = 0, cycles.passes < _SEEDED_PASSES
     state.quiet_in_s = _QUIET_S
 
 
 @inline_kernel
 def _follow_run(state: Confirmation, is_faulted: bool, pass_s: float) -> None:
+    if state.is_provisional:
+        state.before_hz = state.cycles.median_hz
+        state.is_provisional = state.cycles.passes < _SEEDED_PASSES
     state.disturbed_s += pass_s
     state.trend_hz += state.trend_hz_per_s * pass_s
     away_hz = state.cycles.median_hz - state.before_hz

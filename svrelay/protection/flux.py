@@ -17,13 +17,13 @@ from svrelay.measure.voltage import VoltageMeter
 _SLOTS = 64
 _LOOK_BACK = 3 * PASSES_PER_CYCLE  # so a step has gone by before the shortest delay is up
 _SINKING_PU_PER_S = 0.02
-_RECOVERY_PU = 0.002
+_RECOVERY_PU = 0.001
 _FAULTED_PU = 0.4
 _SWING_POWER_PU = 0.05
 _SWING_S = 2.0  # after a fault, when the power says nothing of the shaft's
 _OFFSET_GONE_S = 0.3
 _RECOVERY_S = 20.0
-_SLOW_S, _SHAFT_S = 1.0, 5.0  # time constants
+_RECENT_S, _SLOW_S, _SHAFT_S = 0.4, 1.0, 5.0  # time constants
 
 
 class Flux(Record):
@@ -32,6 +32,7 @@ class Flux(Record):
     good_passes: int
     sizes_pu: Annotated[Floats, _SLOTS]
     slow_pu: float  # the size, smoothed
+    recent_pu: float  # less so, to forget the size before a fault by the time the DC hold is up
     shaft_pu: float
     lost_pu: float  # in the last second or so
     is_sinking: bool
@@ -47,12 +48,13 @@ def track_flux(flux: Flux, voltage: VoltageMeter, current: CurrentMeter, calm_s:
         return
     size_pu = magnitude(voltage.u.positive + complex(0.0, flux.xd_transient) * current.i.positive)
     if not flux.passes:
-        flux.shaft_pu, flux.slow_pu = power_pu, size_pu
+        flux.shaft_pu, flux.slow_pu, flux.recent_pu = power_pu, size_pu, size_pu
     flux.passes += 1
     flux.good_passes += 1
     flux.sizes_pu[flux.passes & (_SLOTS - 1)] = size_pu
     fall_pu = flux.sizes_pu[(flux.passes - _LOOK_BACK) & (_SLOTS - 1)] - size_pu
     flux.slow_pu += (size_pu - flux.slow_pu) * pass_s / _SLOW_S
+    flux.recent_pu += (size_pu - flux.recent_pu) * pass_s / _RECENT_S
     flux.lost_pu = flux.slow_pu - size_pu
     if calm_s > _SWING_S:
         flux.shaft_pu += (power_pu - flux.shaft_pu) * pass_s / _SHAFT_S
@@ -63,4 +65,4 @@ def track_flux(flux: Flux, voltage: VoltageMeter, current: CurrentMeter, calm_s:
         and voltage.positive_pu > _FAULTED_PU
         and calm_s > _OFFSET_GONE_S
     )
-    flux.is_recovering = calm_s < _RECOVERY_S and flux.lost_pu < -_RECOVERY_PU
+    flux.is_recovering = calm_s < _RECOVERY_S and size_pu > flux.recent_pu + _RECOVERY_PU
