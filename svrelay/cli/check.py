@@ -12,7 +12,7 @@ def command(
     config_path: Annotated[Path, typer.Argument(metavar="CONFIG", help="The relay's TOML config.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """Validate a config, and print every setting in force as TOML, with the derived values."""
+    """Validate a config, and print every setting in force."""
     import json
 
     from svrelay.config.doubts import doubts

@@ -13,7 +13,7 @@ def command(
         bool, typer.Option("--live/--replay", help="Run in a private network, or only replay.")
     ] = True,
 ) -> None:
-    """Watch the relay trip on an island, a loss of field and a pole slip, and hold on a fault."""
+    """See the relay meet five disturbances, with no set-up."""
     from svrelay.lab.demo.show import Demo
 
     announce_compiling()

@@ -40,7 +40,7 @@ def command(
         str | None, typer.Option(help="The svID or channel group to suggest as the grid.")
     ] = None,
 ) -> None:
-    """Show the streams, rates, losses and values in a file or on the wire."""
+    """Show what is in a file or on the wire."""
     if (file is None) == (interface is None):
         raise InputError("give a file or --interface, as in `svrelay inspect capture.pcap`")
     if (chosen or reference) and not suggest:

@@ -18,7 +18,12 @@ COMMANDS = (
     "settings", "scl",
 )  # fmt: skip
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # the boxed help shows every flag as if it took a value
+)
 
 
 def _print_version(asked: bool) -> None:

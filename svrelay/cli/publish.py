@@ -83,7 +83,7 @@ def command(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")] = False,
 ) -> None:
-    """Play captures, records or scenarios in real time, as merging units would."""
+    """Play captures, records or scenarios as merging units would."""
     from svrelay.config.relay import load_config
     from svrelay.io.raw_socket import RawSocket
 

@@ -46,12 +46,11 @@ def command(
     if report_path and goose_out and realpath(report_path) == realpath(goose_out):
         raise InputError(f"{report_path} is also --goose-out; give the report a name of its own")
 
-    from svrelay.engine.timeline import event_line, json_line
+    from svrelay.engine.timeline import event_lines, json_line
     from svrelay.io.capture import CaptureWriter
     from svrelay.lab.replay import STRETCH_HISTORY_S, Replay
 
     announce_compiling()
-    line_of = json_line if as_json else event_line
     with ExitStack() as stack:
         report = None
         if report_path:
@@ -77,8 +76,8 @@ def command(
         )
         records = ReplayRecords(replay.engine, records_directory) if records_directory else None
         for events in report.follow(replay) if report else replay.stretches():
-            for event in events:
-                print(line_of(event))
+            for line in map(json_line, events) if as_json else event_lines(events):
+                print(line)
             for path in records.take(events) if records else ():
                 print(f"Wrote {path}", file=sys.stderr)
     if report_path and not as_json:

@@ -15,7 +15,7 @@ def command(
         str | None, typer.Option("--interface", "-i", help="Use this in place of relay.interface.")
     ] = None,
 ) -> None:
-    """Protect: sampled values in, GOOSE out, until SIGTERM or Ctrl-C."""
+    """Protect: sampled values in, GOOSE out, until stopped."""
     from svrelay.config.doubts import doubts
     from svrelay.config.relay import load_config
 

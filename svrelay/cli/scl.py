@@ -10,7 +10,7 @@ import typer
 def command(
     config_path: Annotated[Path, typer.Argument(metavar="CONFIG", help="The relay's TOML config.")],
 ) -> None:
-    """Print the relay's ICD file, for a system configurator or an MMS client."""
+    """Print the relay's ICD file."""
     from svrelay.config.relay import load_config
     from svrelay.io.scl.write import icd_document
 

@@ -34,7 +34,7 @@ def command(
     ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """Calculate loss-of-field settings, and check and draw their coordination."""
+    """Calculate loss-of-field settings, and draw their margins."""
     import json
 
     from svrelay.config.relay import load_config

@@ -36,7 +36,7 @@ def command(
     ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")] = False,
 ) -> None:
-    """Simulate a disturbance, print what happened, and write it as a capture or a record."""
+    """Simulate a disturbance, and write a capture or a record."""
     if list_:
         _list(as_json)
     elif scenario is None:

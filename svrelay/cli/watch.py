@@ -19,7 +19,7 @@ def command(
     seconds: Annotated[float | None, typer.Option(min=0.1, help="Stop after this long.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")] = False,
 ) -> None:
-    """Show each change of every GOOSE publisher, as libiec61850 receives it."""
+    """Show GOOSE as libiec61850 receives it."""
     from svrelay.config.relay import load_config
     from svrelay.lab.watching import Watcher, watch, watch_line
 

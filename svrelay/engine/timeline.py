@@ -1,7 +1,8 @@
 """Events and the summary as lines for people."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import groupby
 
 from svrelay.engine.events import JsonObject
 
@@ -37,6 +38,21 @@ def event_line(event: JsonObject) -> str:
     kind = kind.upper() if kind in ("trip", "alarm") else kind
     when = f"{event['t']:9.4f} s" if event.get("t") is not None else " " * 11
     return printable(f"{when}  {kind:13} {subject:18} {', '.join(details)}".rstrip())
+
+
+def _block_of(event: JsonObject) -> object:
+    if event["event"] not in ("blocked", "unblocked"):
+        return object()
+    return [event.get(key) for key in ("event", "t", "bay", "reason")]
+
+
+def event_lines(events: Iterable[JsonObject]) -> Iterator[str]:
+    """Functions that are blocked or unblocked together share a line."""
+    for _, group in groupby(events, _block_of):
+        first, *others = group
+        if others:
+            first = first | {"function": ", ".join(e["function"] for e in (first, *others)) + " "}
+        yield event_line(first)
 
 
 def _count(number: int, noun: str) -> str:
