@@ -106,6 +106,13 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} has no MQTT broker"
+      # One that keeps failing is started again too quickly to stay down, so count the failures too.
+      - alert: MmsDown
+        expr: svrelay_mms_up == 0 or increase(svrelay_mms_failures_total[5m]) > 2.5
+        for: 10s
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} does not serve MMS, or keeps failing to"
       - alert: EvidenceLost
         expr: >-
           increase(svrelay_journal_errors_total[5m]) > 0

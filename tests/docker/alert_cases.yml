@@ -206,3 +206,21 @@ tests:
             exp_annotations: {summary: "e fails to keep events or records"}
           - exp_labels: {severity: warning, instance: f}
             exp_annotations: {summary: "f fails to keep events or records"}
+  - name: MMS servers stay down, fail again and again, and fail once
+    interval: 5s
+    input_series:
+      - {series: 'svrelay_mms_up{instance="a"}', values: 1x5 0x6}
+      - {series: 'svrelay_mms_up{instance="b"}', values: 1x12}
+      - {series: 'svrelay_mms_up{instance="c"}', values: 1x11 0}
+      - {series: 'svrelay_mms_failures_total{instance="a"}', values: 0x5 1x6}
+      - {series: 'svrelay_mms_failures_total{instance="b"}', values: 0 0 1 1 2 2 3x6}
+      - {series: 'svrelay_mms_failures_total{instance="c"}', values: 0x11 1}
+    alert_rule_test:
+      - {alertname: MmsDown, eval_time: 35s, exp_alerts: []}
+      - alertname: MmsDown
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: "a does not serve MMS, or keeps failing to"}
+          - exp_labels: {severity: warning, instance: b}
+            exp_annotations: {summary: "b does not serve MMS, or keeps failing to"}

@@ -1,12 +1,15 @@
 """Debian's Prometheus scrapes a real relay while everything goes wrong that a query asks about."""
 
 import json
+import os
 import re
 import shutil
 import signal
 import time
 import tomllib
 import urllib.parse
+from contextlib import suppress
+from pathlib import Path
 
 import pytest
 
@@ -77,7 +80,16 @@ def troubled_config(folder):
     data["streams"]["absent"] = {"sv_id": "ABSENT", "nominal_kv": 10}
     data["bays"]["absent"] = {"stream": "absent", "overvoltage": {}}
     records = {"directory": str(folder / "records")}
-    return data | {"metrics": {"listen": RELAY}, "mqtt": {}, "records": records}
+    return data | {"metrics": {"listen": RELAY}, "mqtt": {}, "mms": {}, "records": records}
+
+
+def end_mms_server(relay):
+    """It is the relay's only child, and is started again after a longer wait each time."""
+    pid = relay.popen.pid
+    for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
+        with suppress(ProcessLookupError):
+            os.kill(int(child), signal.SIGKILL)
+    time.sleep(0.3)
 
 
 @pytest.fixture(scope="module")
@@ -92,6 +104,7 @@ def prometheus(tmp_path_factory):
         shutil.rmtree(folder / "records")
         (folder / "records").touch()
         publisher = network.publish(folder / "island.toml", "--loop")
+        server.wait_for("svrelay_mms_up == 0", lambda: end_mms_server(relay))
         for name in ("Trip", "FunctionAlarm", "SamplesLost", "FunctionBlocked", "EvidenceLost"):
             server.wait_for(rules[name]["expr"])
 
@@ -112,7 +125,7 @@ def prometheus(tmp_path_factory):
         server.wait_for("up == 0 and up offset 1s == 1")
         network.set_link("relay", up=True)
         config["relay"]["mode"] = "test"
-        del config["records"]
+        del config["records"], config["mms"]
         relay = network.relay(write_config(folder, config))
         server.wait_for(rules["RelayNotOn"]["expr"])
         relay.stop()
