@@ -1,14 +1,19 @@
 """Fills the compile cache while the image is built, with no privilege and no network."""
 
+import importlib
+import io
+import re
 import socket
 import struct
-import subprocess
 import sys
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
+import svrelay as package
+from svrelay.cli.main import app
 from svrelay.config.relay import load_config
 from svrelay.engine.engine import Engine
 from svrelay.errors import InputError
@@ -25,8 +30,8 @@ EMPTY_PCAPNG += struct.pack("<5I", 1, 20, 1, 0, 20)
 
 
 def svrelay(*arguments: object) -> None:
-    command = [sys.executable, "-m", "svrelay", *map(str, arguments)]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    with redirect_stdout(io.StringIO()):
+        app(list(map(str, arguments)), standalone_mode=False)
 
 
 def compile_files(folder: Path) -> None:
@@ -52,6 +57,18 @@ def compile_live(folder: Path) -> None:
     list(Programme([source, source], Options(), print))
 
 
+def left_out() -> Iterator[str]:
+    """On a read-only root, these would be compiled anew at every start."""
+    root = Path(package.__file__).parent
+    for path in root.rglob("*.py"):
+        module = ".".join(path.relative_to(root.parent).with_suffix("").parts)
+        for entry in re.findall(r"^@entry\ndef (\w+)", path.read_text(encoding="utf-8"), re.M):
+            if not getattr(importlib.import_module(module), entry).signatures:
+                yield f"{module}.{entry}"
+
+
 with tempfile.TemporaryDirectory() as name:
     compile_files(Path(name))
     compile_live(Path(name))
+if missing := list(left_out()):
+    sys.exit(f"{__file__} must also call {', '.join(missing)}")

@@ -1,18 +1,10 @@
-import subprocess
 from pathlib import Path
 
 import yaml
 
-from tests.support import needs
-from tests.support.lab import DOCKER, alert_rules
+from tests.support.lab import DOCKER, alert_rules, promtool
 
 CASES = Path(__file__).with_name("alert_cases.yml")
-
-
-def promtool(*arguments):
-    command = [needs.program("promtool", "prometheus"), *arguments]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
-    assert done.returncode == 0, done.stdout + done.stderr
 
 
 def test_prometheus_takes_its_config():

@@ -75,7 +75,7 @@ def test_the_build_context_holds_what_the_dockerfile_copies():
     assert all((ROOT / source).exists() for source in sources)
 
 
-def test_precompiling_runs():
+def test_precompiling_leaves_out_no_kernel():
     subprocess.run([sys.executable, DOCKER / "precompile.py"], env=environment(), check=True)
 
 

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from svrelay.config.functions import function_tables
-from tests.support.lab import DOCKER, dashboards
+from tests.support.lab import DOCKER, dashboards, promtool
 
 DASHBOARDS = dashboards()
 
@@ -32,3 +32,31 @@ def test_no_function_is_named_so_a_new_one_needs_no_edit():
     text = json.dumps(DASHBOARDS)
     assert not [name for name in function_tables() if re.search(rf"\b{name}\b", text)]
     assert "function" in [panel.get("repeat") for panel in DASHBOARDS["bay"]["panels"]]
+
+
+def test_what_came_and_went_between_two_scrapes_shows_in_its_lane(tmp_path):
+    """Every scrape finds each function ready. Only a counter tells of the start or the trip."""
+    (panel,) = [panel for panel in DASHBOARDS["bay"]["panels"] if panel["title"] == "Functions"]
+    expression = panel["targets"][0]["expr"].replace("$__interval", "2s")
+    series = []
+    for function, rose in {"quiet": "", "started": "starts", "tripped": "starts trips"}.items():
+        for counter in ("starts", "trips", "alarms"):
+            name = f'svrelay_function_{counter}_total{{function="{function}"}}'
+            series.append({"series": name, "values": "0x4 1x9" if counter in rose else "0x14"})
+        for state in ("blocked", "ready", "start", "operate"):
+            name = f'svrelay_function_state{{function="{function}",state="{state}"}}'
+            series.append({"series": name, "values": f"{state == 'ready':d}x14"})
+    checks = [
+        {
+            "expr": re.sub(r"\$\w+", ".*", expression),
+            "eval_time": time,
+            "exp_samples": [
+                {"labels": f'{{function="{function}"}}', "value": rank}
+                for function, rank in zip(("quiet", "started", "tripped"), ranks, strict=True)
+            ],
+        }
+        for time, ranks in {"4s": (0, 0, 0), "6s": (0, 2, 3), "8s": (0, 0, 0)}.items()
+    ]
+    case = {"interval": "1s", "input_series": series, "promql_expr_test": checks}
+    (tmp_path / "cases.yml").write_text(json.dumps({"evaluation_interval": "1s", "tests": [case]}))
+    promtool("test", "rules", tmp_path / "cases.yml")

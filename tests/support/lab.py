@@ -3,10 +3,11 @@
 import json
 import re
 import shlex
+import subprocess
 
 import yaml
 
-from tests.support.needs import ROOT
+from tests.support.needs import ROOT, program
 
 DOCKER = ROOT / "docker"
 
@@ -57,3 +58,9 @@ def dashboards():
 def alert_rules():
     groups = yaml.safe_load((DOCKER / "prometheus/alerts.yml").read_text())["groups"]
     return {rule["alert"]: rule for group in groups for rule in group["rules"]}
+
+
+def promtool(*arguments):
+    command = [program("promtool", "prometheus"), *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stdout + done.stderr
