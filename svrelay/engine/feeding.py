@@ -20,6 +20,8 @@ from svrelay.streams.locking import expected_offset_ns, find_rate, hold, lock, s
 from svrelay.streams.ordering import next_in_order, place
 from svrelay.streams.resampling import next_on_grid, push, restart_resampler
 from svrelay.streams.state import copy_sample, sample_time_ns
+from svrelay.streams.timing import whole_seconds
+from svrelay.wire.frames import NS_PER_S
 
 
 @kernel
@@ -33,6 +35,18 @@ def _peer_of(feeds: Sequence[Feed], feed: Feed) -> Feed:
 
 
 @kernel
+def _follow_silent_peer(feeds: Sequence[Feed], feed: Feed) -> None:
+    """One on the same clock still knows the origin, which arrival would put off by the latency."""
+    timing = feed.stream.timing
+    for number in range(len(feeds)):
+        other = feeds[number].stream
+        if number != feed.number and other.rate and shares_clock(feed.stream, other):
+            apart_ns = other.timing.origin_ns - timing.origin_ns
+            timing.origin_ns += apart_ns - whole_seconds(apart_ns) * NS_PER_S
+            return
+
+
+@kernel
 def _set_origin(core: Core, feeds: Sequence[Feed], feed: Feed, peer: Feed) -> None:
     """`t` counts from the earliest first sample of any stream."""
     stream, timing = feed.stream, feed.stream.timing
@@ -43,6 +57,8 @@ def _set_origin(core: Core, feeds: Sequence[Feed], feed: Feed, peer: Feed) -> No
     timing.origin_ns = core.origin_ns - to_arrival_clock_ns
     if peer.number != feed.number:
         timing.origin_ns = peer.stream.timing.origin_ns
+    else:
+        _follow_silent_peer(feeds, feed)
     earlier_ns = max(0, timing.origin_ns - first_ns)
     core.origin_ns -= earlier_ns
     for number in range(len(feeds)):

@@ -16,7 +16,7 @@ from tests.support.bus import (
     stalled,
     without,
 )
-from tests.support.injection import GRID_UNIT, START_S, Signal, inject, make_config
+from tests.support.injection import GRID_UNIT, START_S, Signal, inject, make_config, step
 
 FORMATS = [(4000, 1), (4800, 1), (4800, 2), (5760, 1), (12800, 8), (14400, 6), (15360, 8)]
 GRID = Signal(1.2)
@@ -240,3 +240,12 @@ def test_many_bays_share_one_reference():
     for number in range(8):
         times = {e["function"]: e["t"] for e in outcome.of("trip") if e["bay"] == f"b{number}"}
         assert times == (plain() if number % 2 else {})
+
+
+def test_t_does_not_move_when_the_reference_locks_while_the_late_stream_is_silent():
+    # At 47.8 Hz a cycle of 14400 samples/s passes for 15360, so it locks only when smpCnt wraps.
+    grid = Signal(2.0, frequency_hz=47.8, rate=14400).grid_frames(asdus_per_frame=6)
+    gen = Signal(2.0, frequency_hz=47.8, voltage=step(1.6, 1.0, 1.3)).frames()
+    gen = delayed(without(gen, 0.5, 1.2), 0.08)
+    times, _ = trips(gen, grid, overvoltage={})
+    assert times == {"overvoltage": pytest.approx(1.6 + 0.1 + 0.02, abs=0.02)}
