@@ -73,6 +73,8 @@ def command(
         raise InputError(f"name a study: {_NAMES}")
     options = Options(system, source, *_split(changes or []), seed, count, breaker, load_curve)
     study = _find(name, options)
+    if quick and cases is not None:
+        raise InputError("--quick and --cases both choose the cases; leave one out")
     chosen = [case for case in study.cases(options) if case.is_quick or not quick]
     chosen = chosen if cases is None else select(chosen, cases)
     if list_:
@@ -92,6 +94,8 @@ def _split(changes: list[str]) -> tuple[dict[str, Any], dict[str, dict[str, Any]
     settings: dict[str, dict[str, Any]] = {}
     for key, value in map(parse_change, changes):
         function, _, setting = key.partition(".")
+        if key in FUNCTION_TABLES:
+            raise InputError(f"--set {key}: name one of its settings, as {key}.SETTING=VALUE")
         if function in FUNCTION_TABLES:
             settings.setdefault(function, {})[setting] = value
         else:

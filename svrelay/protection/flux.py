@@ -17,7 +17,7 @@ from svrelay.measure.voltage import VoltageMeter
 _SLOTS = 64
 _LOOK_BACK = 3 * PASSES_PER_CYCLE  # so a step has gone by before the shortest delay is up
 _SINKING_PU_PER_S = 0.02
-_RECOVERY_PU = 0.001
+_RECOVERY_PU, _CREEP_PU = 0.001, 0.0002  # above the noise of the size, and of its smoothed forms
 _FAULTED_PU = 0.4
 _SWING_POWER_PU = 0.05
 _SWING_S = 2.0  # after a fault, when the power says nothing of the shaft's
@@ -65,4 +65,5 @@ def track_flux(flux: Flux, voltage: VoltageMeter, current: CurrentMeter, calm_s:
         and voltage.positive_pu > _FAULTED_PU
         and calm_s > _OFFSET_GONE_S
     )
-    flux.is_recovering = calm_s < _RECOVERY_S and size_pu > flux.recent_pu + _RECOVERY_PU
+    is_rising = size_pu > flux.recent_pu + _RECOVERY_PU or flux.recent_pu > flux.slow_pu + _CREEP_PU
+    flux.is_recovering = is_rising and calm_s < _RECOVERY_S

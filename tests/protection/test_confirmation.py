@@ -23,6 +23,12 @@ def test_a_grid_off_nominal_confirms_nothing(function, grid_hz):
 
 
 @each_function
+@pytest.mark.parametrize("jump_s", [0.01, 0.02, 0.03])
+def test_nor_does_a_jump_within_the_first_estimate_of_frequency(function, jump_s):
+    assert not shot(function, {}, 1.5, voltage_deg=lambda t: 6.0 * (t > jump_s)).of("trip")
+
+
+@each_function
 @pytest.mark.parametrize("rate", [0.2, -0.35])
 def test_nor_does_a_grid_that_was_already_ramping(function, rate):
     signal = {"frequency_hz": ramp(0.4, 50, rate), "voltage_deg": lambda t: 12.0 * (t > 2)}

@@ -39,6 +39,18 @@ def _forms(name: str, duty: Duty, settings: Mapping[str, Any]) -> list[Contender
     return forms
 
 
+def narrow_windows(nominal_hz: float) -> Contender:
+    """Ostojić's baseline. He gives no delays, so these are the least that a frequency takes."""
+    limits = {
+        "undervoltage": {"threshold_pu": 0.9},
+        "overvoltage": {"threshold_pu": 1.1},
+        "underfrequency": {"threshold_hz": nominal_hz - 0.5},
+        "overfrequency": {"threshold_hz": nominal_hz + 0.5},
+    }
+    tables = {name: {"stages": [limit | {"delay_s": 0.06}]} for name, limit in limits.items()}
+    return Contender("windows_narrow", "island", tables)
+
+
 def contenders(settings: Mapping[str, Mapping[str, Any]], *duties: Duty) -> list[Contender]:
     """Every registered function is among them: one that has no other duty counts as backup."""
     tables = {name: settings.get(name, {}) for name in FUNCTION_TABLES}

@@ -135,7 +135,8 @@ def _phase_jump(random: Random, site: Site) -> Drawn:
 def _frequency(random: Random, site: Site) -> Drawn:
     """A ramp of up to 1 Hz at up to 2 Hz/s, at times with a fault on the way."""
     change_hz = either_way(random, between(random, 0.2, 1))
-    offset_hz = site.scenario.frequency_offset_hz + change_hz
+    if not -2 < (offset_hz := site.scenario.frequency_offset_hz + change_hz) < 1.2:
+        offset_hz -= 2 * change_hz  # the other way, to stay within the frequency window
     ramp_s = round(abs(change_hz) / log_between(random, 0.3, 2), 4)
     events = [_event(random, "grid_frequency", offset_hz=offset_hz, ramp_s=ramp_s)]
     for _ in range(one_of(random, (0, 0, 1, 2))):

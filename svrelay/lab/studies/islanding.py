@@ -12,7 +12,7 @@ from functools import partial
 from svrelay.lab.simulator import load_scenario, with_mismatch
 from svrelay.lab.simulator.events import Event
 from svrelay.lab.studies.bench import Bench
-from svrelay.lab.studies.contenders import Contender, contenders
+from svrelay.lab.studies.contenders import Contender, contenders, narrow_windows
 from svrelay.lab.studies.site import LEAD_S, METER, EventTable, Site, load_site
 from svrelay.lab.studies.study import (
     Case,
@@ -118,6 +118,7 @@ def _own(site: Site) -> Iterator[_Plan]:
 
 def _run(site: Site, events: list[EventTable], rivals: Sequence[Contender], known: Row) -> Finding:
     times_s = [event["at_s"] + event.get("duration_s", 0.0) for event in events]
+    rivals = [*rivals, narrow_windows(site.scenario.frequency_hz)]
     bench = Bench(site, events, rivals).run(max(times_s) + ISLAND_LIMIT_S + 0.1)
     first_s = min(event["at_s"] for event in events)
     origin_s = first_s if bench.islanded_s is None else bench.islanded_s

@@ -15,7 +15,7 @@ from svrelay.errors import InputError
 from svrelay.lab.simulator import load_flow, with_mismatch
 from svrelay.lab.simulator.events import Switching
 from svrelay.lab.studies.bench import Bench
-from svrelay.lab.studies.contenders import Contender, contenders
+from svrelay.lab.studies.contenders import Contender, contenders, narrow_windows
 from svrelay.lab.studies.load_curve import TYPICAL_DAY, read_load_curve, time_shares
 from svrelay.lab.studies.site import LEAD_S, Site, load_site
 from svrelay.lab.studies.study import (
@@ -37,6 +37,7 @@ _BUILT_IN = {"feeder": "1-2", "feeder-inverter": "6-7"}
 
 def _island(site: Site, tie: str, rivals: Sequence[Contender], row: Row) -> Finding:
     export = -100 * load_flow(site.scenario).power_mva(tie) / site.unit.rated_mva
+    rivals = [*rivals, narrow_windows(site.scenario.frequency_hz)]
     bench = Bench(site, [{"kind": "open", "at_s": LEAD_S, "breaker": tie}], rivals)
     bench.run(LEAD_S + LIMITS_S[-1] + 0.05)
     row = {"system": site.name} | row

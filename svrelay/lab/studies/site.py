@@ -180,7 +180,14 @@ def _meter(scenario: Scenario, places: Sequence[str], sv_id: str) -> dict[str, A
 
 
 def load_site(name: str, options: Options, source: str | None = None) -> Site:
-    scenario = load_scenario(name).vary(options.changes)
+    scenario = load_scenario(name)
+    try:
+        scenario = scenario.vary(options.changes)
+    except InputError as error:
+        if options.system:
+            raise
+        advice = "--set changes each built-in system of the study; choose one with --system"
+        raise InputError(f"{error}. {advice}") from None
     source = _choose_source(scenario, source or options.source)
     if not scenario.grids:
         raise InputError(f"{name}: grids: missing; a study needs a grid to tie {source} to")

@@ -39,12 +39,13 @@ def one_of(random: Random, choices: Any) -> Any:
 def _surroundings(random: Random, site: Site) -> dict[str, Any]:
     scenario = site.scenario
     changes: dict[str, Any] = {"seed": int(random.integers(1 << 30))}
-    changes["frequency_offset_hz"] = between(random, -0.2, 0.2)
+    is_far_off, most_noise_pu = random.random() < 0.2, 0.01 if random.random() < 0.2 else 0.003
+    changes["frequency_offset_hz"] = between(random, *((-2, 1.2) if is_far_off else (-0.2, 0.2)))
     for name in scenario.grids:
         changes[f"grids.{name}.unbalance_pu"] = between(random, 0, 0.01)
         changes[f"grids.{name}.harmonics"] = {h: between(random, 0, 0.1 / h) for h in (5, 7, 11)}
     for name in scenario.meters:
-        changes[f"meters.{name}.noise_pu"] = between(random, 0, 0.003)
+        changes[f"meters.{name}.noise_pu"] = between(random, 0, most_noise_pu)
         changes[f"meters.{name}.voltage_gain"] = between(random, 0.99, 1.01)
         changes[f"meters.{name}.current_gain"] = between(random, 0.98, 1.02)
         changes[f"meters.{name}.jitter_ms"] = between(random, 0, 0.5)
@@ -58,16 +59,20 @@ def _surroundings(random: Random, site: Site) -> dict[str, Any]:
 
 
 def _other_design(random: Random, site: Site) -> dict[str, Any]:
-    changes: dict[str, Any] = {"frequency_hz": 60 if random.random() < 0.25 else 50}
+    nominal_hz = 60 if random.random() < 0.25 else 50
+    samples = int(random.choice((80, 96, 256), p=(0.9, 0.07, 0.03)))  # a cycle
+    changes: dict[str, Any] = {"frequency_hz": nominal_hz, "sample_rate_hz": samples * nominal_hz}
     if not site.is_machine:
         return changes | {f"{site.key}.reactive_gain": one_of(random, (0.0, 2.0))}
-    reactances, times = between(random, 0.85, 1.15), between(random, 0.7, 1.3)
+    synchronous, others = between(random, 0.75, 1.15), between(random, 0.85, 1.25)
+    times = between(random, 0.7, 1.3)
     for key, value in site.machine:
         if value and key.startswith(("x", "td", "tq")):
-            changes[f"{site.key}.{key}"] = value * (reactances if key[0] == "x" else times)
+            factor = synchronous if key in ("xd", "xq") else others if key[0] == "x" else times
+            changes[f"{site.key}.{key}"] = value * factor
     exciter = {"gain": between(random, 30, 200), "droop": 0.05, "bus_fed": random.random() < 0.5}
     return changes | {
-        f"{site.key}.h_s": site.machine.h_s * between(random, 0.7, 1.3),
+        f"{site.key}.h_s": site.machine.h_s * between(random, 0.4, 1.4),
         f"{site.key}.exciter": exciter if random.random() < 0.6 else None,
         f"{site.key}.governor": {} if random.random() < 0.4 else None,
     }

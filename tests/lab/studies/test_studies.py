@@ -32,6 +32,19 @@ def test_loss_of_field_meets_the_published_times_and_rides_through_swings():
     assert rows["motor-2"]["loei_trip_s"] < rows["motor-2"]["slip_s"]
 
 
+def test_the_600_mva_unit_ranks_ledi_and_mho_as_published():
+    loss, swing = study_rows("loss-of-field", "unit-600-load-95,unit-600-swing").values()
+    assert loss["ledi_trip_s"] == pytest.approx(1.254, rel=0.15)
+    assert loss["mho_trip_s"] == pytest.approx(4.54, rel=0.15)
+    assert swing["slip_s"] is None and swing["ledi_trip_s"] is None
+    assert 0.22 + 0.5 <= swing["mho_trip_s"] < 0.22 + 0.8  # by zone 2, once the fault is cleared
+
+
+def test_a_flux_that_creeps_back_for_seconds_within_the_zone_does_not_trip():
+    row = study_rows("loss-of-field", "swing-4")["swing-4"]
+    assert row["loei_start_s"] is not None and row["loei_verdict"] == "quiet"
+
+
 def test_out_of_step_brackets_the_critical_clearing_time():
     rows = study_rows("out-of-step")
     assert rows[22]["cct_s"] == pytest.approx(0.304, abs=0.005)
@@ -49,10 +62,17 @@ def test_islanding_meets_the_published_times_and_rides_through_faults():
     published_s = {"sg1-open-1-2": 0.139, "sg2-open-11-12": 0.151, "sg2-open-grid": 0.177}
     for case, time_s in published_s.items():
         assert rows[case]["idi_published_trip_s"] == pytest.approx(time_s, rel=0.25)
+        assert rows[case]["idi_trip_s"] <= time_s
+        assert rows[case]["idi_published_trip_s"] < rows[case]["windows_narrow_trip_s"]
     for row in rows.values():
         assert (row["idi_trip_s"] is None) == (row["island_s"] is None)
     assert rows["sg2-open-1-2"]["island_s"] is None
     assert rows["sg1-fault-abc"]["idi_published_verdict"] == "false"
+    dip = rows["sg1-dip-250ms"]
+    for label in ("dzf", "vector_shift", "rocof", "windows"):
+        assert dip[f"{label}_verdict"] == "quiet"
+    for label in ("vector_shift_conventional", "rocof_conventional", "windows_narrow"):
+        assert dip[f"{label}_verdict"] == "false"
 
 
 def test_ndz_follows_the_swing_equation():

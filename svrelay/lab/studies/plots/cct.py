@@ -18,15 +18,11 @@ def _draw_swings(axes: Axes, finding: Finding) -> None:
     sign = -1 if finding.row["p_pu"] < 0 else 1
     axes.axhline(180 * sign, color=MUTED, linewidth=0.7, linestyle="--")
     axes.set(xlim=(-0.1, max(2.5, (finding.row["slip_s"] or 0) + 0.3)))
-    axes.set(ylim=sorted((-100 * sign, 270 * sign)), title=f"{finding.row['case']}: swing curves")
+    axes.set(ylim=sorted((-150 * sign, 270 * sign)), title=f"{finding.row['case']}: swing curves")
     axes.set(xlabel="Time from the fault (s)", ylabel="Rotor angle (°)")
     if swings:
-        axes.legend(
-            title="Cleared after",
-            loc="upper right" if sign > 0 else "lower right",
-            ncols=3,
-            fontsize=8,
-        )
+        corner = "lower right" if sign > 0 else "upper right"
+        axes.legend(title="Cleared after", loc=corner, ncols=3, fontsize=8, title_fontsize=8)
 
 
 def _draw_areas(axes: Axes, areas: EqualArea | None) -> None:

@@ -13,7 +13,7 @@ from svrelay.lab.studies.study import Finding, Row, grouped, labels_in
 
 _COLOURS = (RULE, "#fbe3a8", "#eda24a", RED)
 _NAMES = (*(f"seen within {limit_s:g} s" for limit_s in LIMITS_S), "not seen")
-_PER_ROW = 5
+_PER_ROW = 6
 
 
 def _draw_zone(axes: Axes, rows: Sequence[Row], label: str) -> None:

@@ -22,8 +22,10 @@ def draw_times(
             scatter = 0.25 * np.sin(2.4 * np.arange(len(times_s)))
             axes.plot(times_s, line + scatter, ".", color=BLUE, alpha=0.45, markeredgewidth=0)
             axes.plot([np.median(times_s)] * 2, [line - 0.38, line + 0.38], color=INK)
-    if axes.get_xlim()[1] > 1.5:
-        axes.set_xscale("symlog", linthresh=_LINEAR_S)
+    least_s, most_s = axes.dataLim.intervalx
+    if most_s > 1.5:
+        axes.set_xscale("symlog", linthresh=_LINEAR_S, linscale=0.5)
+        axes.set_xlim(min(1.3 * least_s, 0.0), 1.3 * most_s)
         axes.xaxis.set_major_locator(
             SymmetricalLogLocator(linthresh=_LINEAR_S, base=10, subs=(1, 3))
         )
