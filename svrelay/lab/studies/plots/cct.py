@@ -21,8 +21,12 @@ def _draw_swings(axes: Axes, finding: Finding) -> None:
     axes.set(ylim=sorted((-150 * sign, 270 * sign)), title=f"{finding.row['case']}: swing curves")
     axes.set(xlabel="Time from the fault (s)", ylabel="Rotor angle (°)")
     if swings:
-        corner = "lower right" if sign > 0 else "upper right"
-        axes.legend(title="Cleared after", loc=corner, ncols=3, fontsize=8, title_fontsize=8)
+        axes.legend(
+            title="Cleared after",
+            loc="lower right" if sign > 0 else "upper right",
+            ncols=3,
+            fontsize=8,
+        )
 
 
 def _draw_areas(axes: Axes, areas: EqualArea | None) -> None:
