@@ -5,7 +5,7 @@ Wherever the swing centre lies, and whichever way the rotor goes, a slip leaves 
 - The power changes sign *against* the rotor's motion while the machine feeds heavy reactive
   current. At 0° it changes sign with the motion. Switching must not have done it.
 - E' has turned too far from where the earlier frequency would have taken it, as when the rotor
-  slips while a fault still hides the grid.
+  slips while a fault still hides the grid, or slips too fast for the first mark.
 - E' sinks smoothly to a fraction of U, and the power below the shaft's: a long fault has drained
   the field, and the rotor goes on as an induction machine.
 """
@@ -30,8 +30,10 @@ _FAR_REACTIVE = 0.45  # only a fault or a wide swing draws more
 _SWING_REACTIVE = 0.3
 _SIGNED_ACTIVE = 0.03
 _SWITCHED = 0.06  # second difference over half cycles
+_WIDEST_POWER, _FASTEST_HZ = 2.0, 7.0
 _SMOOTH_S = 0.015
 _MOVING_HZ = 0.1
+_RUNNING_HZ, _WIDE_DEG = 1.0, 120.0  # so fast so far out, a rotor is followed whatever it draws
 _FAULT_CURRENT_PU = 1.2
 _DRAINED_SHARE, _DRAINED_VOLTAGE_PU = 0.35, 0.3
 _SHAFT_MARGIN = 0.2  # a share, for losses and the governor
@@ -66,6 +68,8 @@ class Rotor(Record):
 @inline_kernel
 def _reckon(rotor: Rotor, hz: float, is_far: bool, current_pu: float, pass_s: float) -> None:
     rotor.speed_hz += (hz - rotor.grid_hz - rotor.speed_hz) * pass_s / _SPEED_S
+    outward_hz = rotor.speed_hz if rotor.advance_deg > 0 else -rotor.speed_hz
+    is_far |= abs(rotor.advance_deg) > _WIDE_DEG and outward_hz > _RUNNING_HZ
     rotor.far_s = rotor.far_s + pass_s if is_far else 0.0
     if 0 < rotor.far_s < _LONGEST_RECKONING_S:
         rotor.advance_deg += 360 * (hz - rotor.grid_hz) * pass_s
@@ -85,7 +89,9 @@ def _watch_switching(rotor: Rotor, power: complex, pass_s: float) -> None:
     powers[now & (_SLOTS - 1)] = power
     bend = power - 2 * powers[(now - _HALF_CYCLE) & (_SLOTS - 1)]
     bend += powers[(now - 2 * _HALF_CYCLE) & (_SLOTS - 1)]
-    is_smooth = now > 2 * _HALF_CYCLE and magnitude(bend) < _SWITCHED
+    # A fast slip bends the power too, by the square of the angle that it turns.
+    turn_rad = math.tau * min(abs(rotor.speed_hz), _FASTEST_HZ) * _HALF_CYCLE * pass_s
+    is_smooth = now > 2 * _HALF_CYCLE and magnitude(bend) < _SWITCHED + _WIDEST_POWER * turn_rad**2
     rotor.smooth_s = rotor.smooth_s + pass_s if is_smooth else 0.0
 
 
@@ -96,7 +102,9 @@ def _watch_reversal(rotor: Rotor, power: complex) -> None:
     elif abs(power.real) > _SIGNED_ACTIVE:
         side = 1 if power.real > 0 else -1
         if side == -rotor.side:
-            rotor.has_reversed = rotor.side * rotor.speed_hz > _MOVING_HZ
+            # Losses change the power's sign short of 180°, so also on the way back from there.
+            is_returning = rotor.side * rotor.advance_deg < -_WIDE_DEG / 2
+            rotor.has_reversed = rotor.side * rotor.speed_hz > _MOVING_HZ and not is_returning
         rotor.side = side
 
 

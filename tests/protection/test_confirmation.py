@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
+from svrelay.wire.frames import FrameBatch
+from tests.support.bus import part
 from tests.support.commissioning import STEP_S, operations, shot, simulated_shot, stepped
-from tests.support.injection import ramp
+from tests.support.injection import Signal, inject, make_config, ramp
 from tests.support.simulated import event
 
 BOTH = {"vector_shift": {}, "rocof": {}}
@@ -23,9 +25,12 @@ def test_a_grid_off_nominal_confirms_nothing(function, grid_hz):
 
 
 @each_function
-@pytest.mark.parametrize("jump_s", [0.01, 0.02, 0.03])
-def test_nor_does_a_jump_within_the_first_estimate_of_frequency(function, jump_s):
-    assert not shot(function, {}, 1.5, voltage_deg=lambda t: 6.0 * (t > jump_s)).of("trip")
+@pytest.mark.parametrize("after_s", [0.01, 0.02, 0.03])
+def test_nor_does_a_jump_within_the_first_estimate_of_frequency_after_a_gap(function, after_s):
+    signal = Signal(2.5, current=0.5, voltage_deg=lambda t: 6.0 * (t > 1.05 + after_s))
+    frames = FrameBatch.merge([part(signal, 0, 1), part(signal, 1.05, 2.5)])
+    outcome = inject(make_config(**{function: {}}), frames)
+    assert outcome.times("unblocked")[-1] > 1.05 and not outcome.of("trip")
 
 
 @each_function

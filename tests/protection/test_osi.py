@@ -76,6 +76,31 @@ def test_the_first_slip_trips_wherever_its_centre_is(x_outside, sign):
     assert 0.94 < inject(make_config(osi={}), signal.frames()).first("trip") < 1.1
 
 
+@pytest.mark.parametrize("x_outside", [0.15, 0.3, 0.6])
+@pytest.mark.parametrize("slip_hz", [3, 6, -4])
+def test_a_fast_slip_trips_before_the_next(x_outside, slip_hz):
+    signal = swing(lambda t: 360 * slip_hz * np.maximum(t - 0.5, 0), x_outside, 1.5)
+    turns = (inject(make_config(osi={}), signal.frames()).first("trip") - 0.5) * abs(slip_hz)
+    assert 0.4 < turns < 1.2
+
+
+@pytest.mark.parametrize("share", [1.2, 1.5, 1.8])
+def test_a_fault_that_lasts_well_past_critical_trips_on_the_first_slip(share):
+    site = site_of("unit-600", **{"machines.G1.h_s": 2.5}).without_reference()
+    fault = partial(site.fault, 1.0)
+    events = fault(share * critical_clearing_s(site, fault, 0.004))
+    bench = bench_of(site, events, osi={"osi": {}}).run_through_slip(4)
+    assert bench.slip_s - 0.1 < bench.first_s("trip", "osi") < bench.second_slip_s
+
+
+def test_a_generator_braked_by_a_lossy_fault_comes_back_without_a_trip():
+    site = site_of("feeder", "SG1").without_reference().at(0.35, 0.4)
+    fault = partial(site.fault, 1.0, place=0.2)
+    bench = bench_of(site, fault(critical_clearing_s(site, fault)), osi={"osi": {}}).run(4)
+    assert bench.rotor_angle_deg.min() < -140 and bench.slip_s is None
+    assert bench.first_s("trip", "osi") is None
+
+
 def out_and_back(peak_deg, from_deg=5):
     return lambda t: from_deg + (peak_deg - from_deg) * np.sin(np.pi * np.clip(t - 0.5, 0, 1)) ** 2
 

@@ -61,11 +61,11 @@ def _line_fault(random: Random, site: Site) -> Drawn:
 
 
 def _near_critical(random: Random, site: Site) -> Drawn:
-    """A close three-phase fault, from 2 ms to a fifth off the critical clearing time."""
+    """A close three-phase fault, from 2 ms to four fifths off the critical clearing time."""
     at_s, place = between(random, LEAD_S, LEAD_S + 0.02), between(random, 0, 0.3)
     # The search needs no time for a relay's windows to fill.
     critical_s = critical_clearing_s(site, lambda s: site.fault(0.02, s, place), 0.004) or 1.0
-    margin_s = either_way(random, log_between(random, 0.002, max(0.01, critical_s / 5)))
+    margin_s = either_way(random, log_between(random, 0.002, max(0.01, 0.8 * critical_s)))
     return site, site.fault(at_s, max(0.02, critical_s + 0.002 + margin_s), place)
 
 
@@ -92,6 +92,8 @@ def _close_island(random: Random, site: Site) -> Drawn:
     share = complex(
         either_way(random, log_between(random, 0.01, 0.1)), between(random, -0.02, 0.02)
     )
+    if abs(complex(site.unit.p_pu, site.unit.q_pu) + share) > 0.95:
+        share = complex(-abs(share.real), share.imag)  # to stay within the rating
     balanced = held_at(matched(site, tie), 1.0)
     scenario = with_mismatch(balanced.scenario, tie, site.source, share * site.unit.rated_mva)
     return dataclasses.replace(site, scenario=scenario), [_event(random, "open", breaker=tie)]

@@ -19,7 +19,7 @@ from svrelay.lab.studies.study import Case, Finding, Options, Row, Study, Table,
 from svrelay.lab.studies.variation import draw_site, one_of
 from svrelay.lab.studies.verdicts import ISLAND_LIMIT_S, verdict_table, verdicts
 
-SEED, COUNT = 2, 2000  # the defaults were tuned on seed 1
+SEED, COUNT = 2026, 2000  # tune on seed 1, so that this one stays unseen
 _QUICK_COUNT = 30
 _FIELD_LOSS_RUN_S = 30.0
 _SITES = (
