@@ -15,7 +15,7 @@ def announce_compiling() -> None:
 
     def announce() -> None:
         SourceKeyedCache.before_compile = None
-        print("svrelay: compiling; this happens once and takes up to a minute", file=sys.stderr)
+        print("svrelay: compiling a part that is not cached yet; up to a minute", file=sys.stderr)
 
     SourceKeyedCache.before_compile = announce
 
