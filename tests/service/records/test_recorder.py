@@ -59,7 +59,7 @@ def test_the_comtrade_package_finds_the_signals_the_indices_and_the_states(tmp_p
     trips = [event for event in events if event["event"] == "trip"]
     peer, channels = channels_of(path)
     assert peer.trigger_timestamp.isoformat() + "Z" == trips[0]["time"]
-    assert peer.trigger_time == pytest.approx(2.6 + 1.0, abs=1e-3)  # LOEI's memory, and settling
+    assert peer.trigger_time == pytest.approx(3.01 + 1.0, abs=1e-3)  # OSI's memory, and settling
     assert peer.time[-1] - peer.trigger_time == pytest.approx(
         trips[-1]["t"] - trips[0]["t"] + 0.5, abs=2e-3
     )
