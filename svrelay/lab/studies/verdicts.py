@@ -3,7 +3,7 @@
     hit      its duty arose, and it tripped in time
     miss     its duty arose, and it tripped late or never
     false    it tripped with no island, slip or loss of field
-    other    it tripped on one of these that is not its duty
+    other    it tripped on one of these that is not its duty, or before its duty arose
     quiet    it had no duty and did not trip
 
 In time is: within 2 s of an island (IEEE 1547), before the second slip, or before the slip that
@@ -64,6 +64,8 @@ def _calls(bench: Bench, duty: Duty) -> dict[Duty, _Call]:
 def _verdict(duty: Duty, trip_s: float | None, calls: dict[Duty, _Call]) -> str:
     if trip_s is not None and all(trip_s < call.from_s for call in calls.values()):
         return "false"
+    if trip_s is not None and duty in calls and trip_s < calls[duty].from_s:
+        return "other"
     if duty in calls and (by_s := calls[duty].by_s) is not None:
         return "hit" if trip_s is not None and trip_s <= by_s else "miss"
     return "quiet" if trip_s is None else "other"
