@@ -27,6 +27,8 @@ def _draw_swings(axes: Axes, finding: Finding) -> None:
             ncols=3,
             fontsize=8,
         )
+    else:
+        axes.text(1.2, 60 * sign, "No fault makes it slip", ha="center", color=MUTED)
 
 
 def _draw_areas(axes: Axes, areas: EqualArea | None) -> None:
