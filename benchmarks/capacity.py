@@ -12,10 +12,10 @@ from prometheus_client.parser import text_string_to_metric_families
 from benchmarks import workload
 from benchmarks.bus import METRICS, Bus, Running
 from benchmarks.figures import Figure
-from benchmarks.processes import build_peer, processor_s, resident_mb
+from benchmarks.processes import build_peer, keep_apart, processor_s, resident_mb
 from svrelay.io.capture import write_capture
 
-_MORE_STREAMS = (96, 128, 160, 192, 256)
+_MORE_STREAMS = (72, 80, 96, 128, 192, 256)
 
 
 class Trial(NamedTuple):
@@ -42,6 +42,7 @@ def unwanted_trips(events: list[dict[str, Any]]) -> int:
 
 def _trial(bus: Bus, receiver: Running, streams: int, length_s: float) -> Trial:
     publisher, pid = bus.publisher(bus.folder / "load.pcap", streams // 2), receiver.process.pid
+    keep_apart(publisher.process.pid, pid)
     time.sleep(1.5)  # it begins on a whole second
     used_s = processor_s(pid)
     time.sleep(length_s)

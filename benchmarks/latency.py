@@ -3,6 +3,7 @@
 The relay is scraped ten times a second, journals every change and writes records.
 """
 
+import os
 import subprocess
 import time
 from collections.abc import Iterator
@@ -17,7 +18,7 @@ from benchmarks.processes import build_peer, program
 from svrelay.io.capture import read_capture, write_capture
 from svrelay.wire.frames import NS_PER_S
 
-_ROUNDS, _ROUND_S = 3, 30
+_ROUNDS, _ROUND_S = 8, 12  # short turns, so that a noisy minute of the host hits all alike
 _SV, _GOOSE, _GENERATOR = b"\x88\xba", b"\x88\xb8", b"\x40\x00"
 _COUNTER_AT = workload.one_second(1).frame(0).index(b"MU_GEN\x82\x02") + 8
 
@@ -60,30 +61,39 @@ def _capture(bus: Bus, length_s: float) -> Path:
     return path
 
 
+def _figures(title: str, ours: list[float], theirs: list[float]) -> Iterator[Figure]:
+    median, tail, worst = np.percentile(ours, [50, 99, 100])
+    their_median, their_tail, their_worst = np.percentile(theirs, [50, 99, 100])
+    target = "within 2 times", bool(median <= 2 * their_median)
+    yield Figure(f"{title}, median of {len(ours):,}", median, "µs", "C loop", their_median, *target)
+    target = "within 3 times or 500 µs", bool(tail <= max(3 * their_tail, 500))
+    yield Figure("The same, 99th percentile", tail, "µs", "C loop", their_tail, *target)
+    yield Figure("The same, worst", worst, "µs", "C loop", their_worst)
+
+
 def figures(folder: Path, scale: float) -> Iterator[Figure]:
     data = workload.config_following_steps(1)
     data |= {"metrics": {"listen": METRICS}, "records": {"directory": str(folder / "records")}}
-    config, reply = workload.write_config(folder, data), build_peer("reply", folder)
+    pinned = {"cpu": max(os.sched_getaffinity(0))}
+    configs = {
+        "Frame to GOOSE": data,
+        "With `cpu`": data | {"realtime": pinned},
+        "With `cpu` and `busy_poll`": data | {"realtime": pinned | {"busy_poll": True}},
+    }
+    reply, theirs = build_peer("reply", folder), []
+    ours: dict[str, list[float]] = {title: [] for title in configs}
     write_capture(folder / "steps.pcap", workload.steps())
-    ours, theirs, scrapes = [], [], 0
     with Bus(folder) as bus:
         bus.publisher(folder / "steps.pcap")
         for _ in range(_ROUNDS):
             peer = bus.receiver(reply, "relay", _COUNTER_AT, workload.STEP_SAMPLES)
             theirs += _latencies_us(_capture(bus, _ROUND_S * scale), is_relay=False)
             peer.stop()
-            relay, scraper = bus.relay(config), bus.scraper(0.1)
-            path = _capture(bus, _ROUND_S * scale)
-            scrapes += len(scraper.stop())
-            relay.stop()
-            ours += _latencies_us(path, is_relay=True)
-    records = len(list(folder.glob("records/**/*.cfg")))
-
-    median, tail, worst = np.percentile(ours, [50, 99, 100])
-    their_median, their_tail, their_worst = np.percentile(theirs, [50, 99, 100])
-    measure = f"Frame to GOOSE, median ({len(ours)} changes, {scrapes} scrapes, {records} records)"
-    target = "within 2 times", bool(median <= 2 * their_median)
-    yield Figure(measure, median, "µs", "C loop", their_median, *target)
-    target = "within 3 times or 500 µs", bool(tail <= max(3 * their_tail, 500))
-    yield Figure("The same, 99th percentile", tail, "µs", "C loop", their_tail, *target)
-    yield Figure("The same, worst", worst, "µs", "C loop", their_worst)
+            for title, config in configs.items():
+                relay, scraper = bus.relay(workload.write_config(folder, config)), bus.scraper(0.1)
+                path = _capture(bus, _ROUND_S * scale)
+                assert len(scraper.stop()) > 9 * _ROUND_S * scale
+                assert any(event["event"] == "record" for event in relay.stop())
+                ours[title] += _latencies_us(path, is_relay=True)
+    for title in configs:
+        yield from _figures(title, ours[title], theirs)

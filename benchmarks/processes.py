@@ -55,3 +55,11 @@ def resident_mb(pid: int) -> float:
 def processor_s(pid: int) -> float:
     ticks = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
     return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
+
+
+def keep_apart(sender: int, receiver: int) -> None:
+    """Gives the sender a CPU of its own. Linux would wake the receiver on that same one."""
+    first, *others = sorted(os.sched_getaffinity(0))
+    for pid, cpus in ((sender, [first]), (receiver, others or [first])):
+        for task in Path(f"/proc/{pid}/task").iterdir():
+            os.sched_setaffinity(int(task.name), cpus)

@@ -7,7 +7,7 @@ from pathlib import Path
 from benchmarks.bus import Bus
 from benchmarks.capacity import start_relay, unwanted_trips, write_load
 from benchmarks.figures import Figure
-from benchmarks.processes import resident_mb
+from benchmarks.processes import keep_apart, resident_mb
 
 
 def figures(folder: Path, scale: float) -> Iterator[Figure]:
@@ -15,6 +15,7 @@ def figures(folder: Path, scale: float) -> Iterator[Figure]:
     with Bus(folder) as bus:
         relay, scraper = start_relay(bus, 64), bus.scraper(1)
         publisher = bus.publisher(folder / "load.pcap", 32)
+        keep_apart(publisher.process.pid, relay.process.pid)
         time.sleep(60 * scale)
         early_mb = resident_mb(relay.process.pid)
         time.sleep(29 * 60 * scale)
