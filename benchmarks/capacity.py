@@ -1,9 +1,11 @@
 """How many streams one engine thread holds, beside receivers that only count."""
 
 import http.client
+import math
 import sys
 import time
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +17,7 @@ from benchmarks.figures import Figure
 from benchmarks.processes import build_peer, keep_apart, processor_s, resident_mb
 from svrelay.io.capture import write_capture
 
-_MORE_STREAMS = (72, 80, 96, 128, 192, 256)
+_MORE_STREAMS = (80, 96, 128, 192, 256)
 
 
 class Trial(NamedTuple):
@@ -40,10 +42,17 @@ def unwanted_trips(events: list[dict[str, Any]]) -> int:
     return sum(e["event"] == "trip" and e["function"] != "overvoltage" for e in events)
 
 
-def _trial(bus: Bus, receiver: Running, streams: int, length_s: float) -> Trial:
+def _trial(
+    bus: Bus,
+    receiver: Running,
+    streams: int,
+    length_s: float,
+    once_settled: Callable[[], object] = lambda: None,
+) -> Trial:
     publisher, pid = bus.publisher(bus.folder / "load.pcap", streams // 2), receiver.process.pid
     keep_apart(publisher.process.pid, pid)
-    time.sleep(1.5)  # it begins on a whole second
+    time.sleep(2)  # it begins on a whole second, and then every stream locks at once
+    once_settled()
     used_s = processor_s(pid)
     time.sleep(length_s)
     core_percent, memory_mb = 100 * (processor_s(pid) - used_s) / length_s, resident_mb(pid)
@@ -52,22 +61,26 @@ def _trial(bus: Bus, receiver: Running, streams: int, length_s: float) -> Trial:
     return Trial(sent, core_percent, memory_mb)
 
 
-def _latency_bounds_us() -> list[float]:
-    """The bounds of the buckets that hold the median and the 99th percentile."""
+def _latency_counts() -> Counter[float]:
+    """Changes sent within each bound, which is in µs."""
     connection = http.client.HTTPConnection(METRICS)
     connection.request("GET", "/metrics")
     families = text_string_to_metric_families(connection.getresponse().read().decode())
     histogram = next(f for f in families if f.name == "svrelay_frame_to_goose_seconds")
-    buckets = [(float(s.labels["le"]), s.value) for s in histogram.samples if "le" in s.labels]
-    return [
-        next(bound_s * 1e6 for bound_s, count in buckets if count >= share * buckets[-1][1])
-        for share in (0.5, 0.99)
-    ]
+    return Counter(
+        {float(s.labels["le"]) * 1e6: int(s.value) for s in histogram.samples if "le" in s.labels}
+    )
 
 
 def _relay_trial(bus: Bus, streams: int, length_s: float) -> tuple[Trial, float, list[float]]:
-    relay = start_relay(bus, streams)
-    trial, bounds_us = _trial(bus, relay, streams, length_s), bus.call(_latency_bounds_us)
+    """The last result is the bounds of the buckets with the median and the 99th percentile."""
+    relay, early = start_relay(bus, streams), Counter[float]()
+    trial = _trial(bus, relay, streams, length_s, lambda: early.update(bus.call(_latency_counts)))
+    counts = bus.call(_latency_counts) - early
+    bounds_us = [
+        min(bound_us for bound_us, count in counts.items() if count >= share * counts[math.inf])
+        for share in (0.5, 0.99)
+    ]
     events = relay.stop()
     assert not unwanted_trips(events)
     samples = sum(stream["samples"] for stream in events[-1]["streams"].values())
@@ -104,5 +117,5 @@ def figures(folder: Path, scale: float) -> Iterator[Figure]:
             yield Figure(f"{streams} streams for {length_s / 2:g} s, samples lost", lost, "%")
             yield Figure("The same, share of a core", trial.core_percent, "%")
             yield from _load_figures(trial, bounds_us)
-            if lost or trial.sent["mean_late_ms"] > 10:  # then the publisher is the limit
+            if lost or trial.sent["mean_late_ms"] > 100:  # then the publisher is the limit
                 break
