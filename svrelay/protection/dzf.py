@@ -37,6 +37,7 @@ def decide(state: Dzf, element: Element, pair: Pair) -> None:
     is_apart = is_above(element, 0, difference_hz, state.threshold_hz, state.hysteresis_hz)
     run_stage(element, 0, is_apart, state.delay_s)
     track_tie(state.tie, element, pair)
+    element.values[3] = is_tied(state.tie)
     element.operate &= not is_tied(state.tie)
 
 
@@ -52,7 +53,7 @@ FUNCTION = function.Function(
     state=Dzf,
     decide=decide,
     configure=_configure,
-    values=("difference_hz", "frequency_hz", "reference_frequency_hz"),
+    values=("difference_hz", "frequency_hz", "reference_frequency_hz", "tied"),
     index_label="|f − f_ref| (Hz)",
     operates_above=True,
     threshold=lambda settings, _: settings.threshold_hz,

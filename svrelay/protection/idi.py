@@ -90,6 +90,7 @@ def decide(state: Idi, element: Element, pair: Pair) -> None:
     element.blocks_itself = element.own_cause != causes.NONE or not state.is_armed
     is_out = is_below(element, 0, index, state.threshold, state.hysteresis)
     run_stage(element, 0, is_out, state.delay_s)
+    element.values[2] = is_tied(state.tie)
     element.operate &= not is_tied(state.tie)
 
 
@@ -107,7 +108,7 @@ FUNCTION = function.Function(
     decide=decide,
     sample=sample,
     configure=_configure,
-    values=("index", "angle_deg"),
+    values=("index", "angle_deg", "tied"),
     index_label="IDI, cosine of the angle to the grid",
     operates_above=False,
     threshold=_threshold,

@@ -3,12 +3,14 @@
 Tied through an impedance Z, a source cannot turn its voltage by Δθ against the grid's without its
 admittance I/U changing by at least Δθ/Z. In an island it sees only its load, so the angle runs on
 while the admittance stays. The two therefore race, in small steps: a step won by the admittance
-shows a tie, and the angle must then win two in a row.
+shows a tie, and the angle must then win two in a row. A tie also changes the current by as much,
+so one that stands still against the grid, as a test set's or an inverter's may, shows none.
 
 A fault between source and grid looks like an island with a very heavy load, and counts as a tie.
 Whatever the admittance does, an angle that has run most of a turn is no stable swing.
 """
 
+import cmath
 import math
 
 from svrelay.compiled.kernel import inline_kernel, kernel
@@ -34,6 +36,16 @@ class Tie(Record):
     travel_deg: float  # turned of late, free or not
 
 
+@inline_kernel
+def _explained_deg(tie: Tie, admittance: complex) -> float:
+    """How far a tie could have turned the voltage in this step."""
+    current = admittance * cmath.rect(1.0, math.radians(tie.step_deg))
+    change_pu = min(
+        magnitude(admittance - tie.from_admittance), magnitude(current - tie.from_admittance)
+    )
+    return math.degrees(change_pu * tie.max_tie_pu)
+
+
 @kernel
 def track_tie(tie: Tie, element: Element, pair: Pair) -> None:
     """Call on each pass that is not blocked. What was seen outlasts a block."""
@@ -46,7 +58,7 @@ def track_tie(tie: Tie, element: Element, pair: Pair) -> None:
     if not element.passes:
         tie.from_admittance, tie.step_deg, tie.free_deg = pair.admittance, 0.0, 0.0
     tie.step_deg += turn_deg
-    explained_deg = math.degrees(magnitude(pair.admittance - tie.from_admittance) * tie.max_tie_pu)
+    explained_deg = _explained_deg(tie, pair.admittance)
     is_heavy = magnitude(pair.admittance) > _FAULT_ADMITTANCE_PU
     if explained_deg > _STEP_DEG or (is_heavy and pair.lowest_phase_pu < _FAULT_VOLTAGE_PU):
         tie.is_seen, tie.free_deg = True, 0.0

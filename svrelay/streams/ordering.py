@@ -155,8 +155,10 @@ def _give_up_hole(stream: Stream) -> None:
     before, after = stream.in_order, _slot(order, order.next_index + missing)
     stream.publisher.surplus = max(0.0, stream.publisher.surplus - missing)
     step_rad = 2 * math.pi * stream.subscription.nominal_hz / stream.rate
-    is_jump = _only_the_counter_moved(stream, before, after, step_rad)
-    if missing <= _BRIDGED_GAP_S * stream.rate and not is_jump:
+    is_short = missing <= _BRIDGED_GAP_S * stream.rate
+    is_resynchronised = is_short and before.smp_synch != after.smp_synch
+    is_jump = is_resynchronised or _only_the_counter_moved(stream, before, after, step_rad)
+    if is_short and not is_jump:
         stream.counters.interpolated += missing
         _bridge(stream, before, after, step_rad)
         return

@@ -32,13 +32,23 @@ def run(signal, function, machine=MACHINE, latency_s=0.08, **settings):
 def test_a_swing_against_the_grid_starts_but_does_not_trip(function, x_tie, nominal_hz):
     signal = tied(swing, x_tie, nominal_hz=nominal_hz)
     secure = run(signal, function)
-    assert secure.of("start") and not secure.of("trip")
+    assert secure.of("start")[-1]["values"]["tied"] and not secure.of("trip")
     assert run(signal, function, variant="published").of("trip")
 
 
 @FUNCTIONS
 def test_the_same_angle_with_a_steady_load_trips(function):
     assert run(Signal(2, voltage_deg=swing), function).first("trip") < 0.6
+
+
+@FUNCTIONS
+@pytest.mark.parametrize("current", [0.5, 1.5])
+@pytest.mark.parametrize("angle_deg", [ramp(0.4, 0, 110), ramp(0.4, 0, -720), step(0.4, 0, 20)])
+def test_a_voltage_that_turns_while_the_current_is_held_is_no_tie(function, current, angle_deg):
+    signal = Signal(1, voltage_deg=angle_deg, current=current, current_deg=lambda t: -angle_deg(t))
+    unchecked = run(signal, function, max_tie_pu=0)
+    assert unchecked.of("start")
+    assert run(signal, function).times("trip") == unchecked.times("trip")
 
 
 @FUNCTIONS

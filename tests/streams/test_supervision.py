@@ -89,6 +89,14 @@ def test_a_counter_jump_of_one_stream_never_trips(stream, shift):
     assert_recovered(outcome, "counter_jump")
 
 
+def test_a_step_of_one_sample_as_the_clock_returns_is_a_jump_and_no_loss():
+    adrift = part(HEALTHY, 0, 0.5, counter_shift=-1, smp_synch=0)
+    config = make_config(rocof={"variant": "conventional"})
+    outcome = inject(config, adrift, part(HEALTHY, 0.5, HEALTHY.duration_s))
+    assert "counter_jump" in outcome.conditions() and not outcome.of("trip")
+    assert outcome.summary["streams"]["gen"]["lost"] == 0
+
+
 def test_a_looped_replay_trips_once_a_loop_and_not_at_the_seam():
     loop = FrameBatch.merge(
         [island(duration_s=1.13).frames(), Signal(1.13).grid_frames(latency_s=0.003)]
