@@ -8,6 +8,9 @@ ratio is minus the machine's own impedance, at about −90°.
 Changes are taken over four cycles, which removes standing unbalance and instruments' errors.
 Phasors are referred to the positive-sequence voltage and averaged over a further cycle, which
 removes what an offset or a drifting frequency leaks into them.
+
+Stand-ins mixed with the real samples of a disturbance look unbalanced, and would still be compared
+with four cycles after the gap. So the time for which the function is held is left out altogether.
 """
 
 import cmath
@@ -30,6 +33,7 @@ from svrelay.protection.timers import restrain, run_stage
 
 _I2, _V2, _I1, _V1 = range(4)
 _LOOKS_PER_CYCLE = 4
+_LOOK_PASSES = PASSES_PER_CYCLE // _LOOKS_PER_CYCLE
 _KEPT = 32
 _BACK = 4 * _LOOKS_PER_CYCLE
 # A wild sample, or a balanced step, has passed through both windows by then. It starts no sooner.
@@ -45,6 +49,7 @@ _HEALTHY_CURRENT_PU, _HEALTHY_VOLTAGE_PU = 1.5, 0.7
 # More residual than this is an earth fault, or a CT that has yet to recover from a fault.
 _RESIDUAL_PU, _RESIDUAL_SHARE = 0.05, 0.3
 _HOLD_S = 1.0
+_PLAIN = 2.0  # times the pick-up
 _HYSTERESIS = 0.1
 
 
@@ -91,16 +96,17 @@ class State(Record):
     is_before_healthy: bool
     noise_pu: float  # the mean change of I2 from one cycle to the next
     is_inside: bool
+    is_plain: bool  # a large change that has added to the unbalance
     inside_passes: int
     change_pu: float
     ratio: complex
 
 
 @kernel
-def _look(state: State, inputs: Inputs) -> None:
+def _look(state: State, inputs: Inputs, passes: int) -> None:
     voltage, current = inputs.voltage, inputs.current
     turn = voltage.positive.conjugate() * (1 / voltage.positive_pu)
-    newest, slot = state.looks % _LOOKS_PER_CYCLE, state.looks & (_KEPT - 1)
+    newest, slot = passes // _LOOK_PASSES % _LOOKS_PER_CYCLE, state.looks & (_KEPT - 1)
     state.newest[newest, _I2], state.newest[newest, _V2] = (
         current.negative * turn,
         voltage.negative * turn,
@@ -137,10 +143,9 @@ def _follow_noise(parameters: Parameters, state: State) -> None:
 def _judge(parameters: Parameters, state: State, inputs: Inputs) -> None:
     slot, back = state.looks & (_KEPT - 1), (state.looks - _BACK) & (_KEPT - 1)
     is_confirmed = state.inside_passes > _CONFIRMING_PASSES
-    # A change that has left less unbalance than before may be the end of a fault, so it expires.
-    is_less = magnitude(state.means[slot, _I2]) < magnitude(state.before[_I2])
-    is_expired = is_less and state.inside_passes * inputs.pass_s > parameters.delay_s + _HOLD_S
-    if is_expired or not is_confirmed:
+    # Any other change may be the end of a fault whose start was not seen, so it expires.
+    is_old = state.inside_passes * inputs.pass_s > parameters.delay_s + _HOLD_S
+    if (is_old and not state.is_plain) or not is_confirmed:
         state.is_before_healthy = state.looks >= _BACK and state.was_healthy[back] != 0
         for quantity in range(4):
             state.before[quantity] = state.means[back, quantity]
@@ -155,6 +160,8 @@ def _judge(parameters: Parameters, state: State, inputs: Inputs) -> None:
     pick_up_pu = max(
         parameters.threshold_pu, parameters.slope * load_change_pu, _NOISE_MARGIN * state.noise_pu
     )
+    is_more = magnitude(state.means[slot, _I2]) > magnitude(state.before[_I2])
+    state.is_plain = is_more and state.change_pu > _PLAIN * pick_up_pu
     grid_pu = magnitude(state.ratio)
     state.is_inside = (
         state.change_pu > pick_up_pu * (1 - _HYSTERESIS * state.is_inside)
@@ -169,12 +176,13 @@ def _judge(parameters: Parameters, state: State, inputs: Inputs) -> None:
 def step(element: Element, parameters: Parameters, state: State, inputs: Inputs) -> None:
     if not element.passes:
         state.looks, state.is_inside = 0, False
-    if element.passes % (PASSES_PER_CYCLE // _LOOKS_PER_CYCLE) == 0:
-        _look(state, inputs)
+    if element.passes % _LOOK_PASSES == 0 and not element.is_held:
+        _look(state, inputs, element.passes)
         _follow_noise(parameters, state)
         _judge(parameters, state, inputs)
-        state.looks += 1
-    state.inside_passes = state.inside_passes + 1 if state.is_inside else 0
+        # The end of a fault is a change from within the machine too, so the history is dropped.
+        state.looks = 0 if element.operated and not state.is_inside else state.looks + 1
+    state.inside_passes = state.inside_passes + (not element.is_held) if state.is_inside else 0
     delay_s = parameters.delay_s - _CONFIRMING_PASSES * element.pass_s
     run_stage(element, 0, state.inside_passes > _CONFIRMING_PASSES, delay_s)
     element.values[0] = state.change_pu
@@ -188,7 +196,6 @@ FUNCTION = Function(
     title="Interturn fault",
     logical_node=("Trn", "PTOC"),
     needs=needs.VOLTAGE | needs.CURRENT | needs.TRACKING | needs.POSITIVE_SEQUENCE | needs.ON_LINE,
-    window_cycles=2.0,
     step=step,
     parameters=Parameters,
     state=State,

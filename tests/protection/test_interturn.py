@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from tests.support.current_transformer import through_ct
-from tests.support.unit import Unit, polar, sequences
+from tests.support.injection import inject
+from tests.support.unit import Unit, polar, sequences, unit_config
 
 ON = {"wired": (), "interturn": {}}
 MACHINE_PU = polar(0.2, 85)
@@ -98,3 +99,37 @@ def test_a_ct_that_recovers_from_saturation_does_not_trip():
     unit.current[unit.during(0, 0.4), 0] *= 0.2
     unit.voltage -= unit.wave(sequences(0, unit.load * 0.8 / 3 * polar(0.15, 60)), 0, 0.4)
     assert unit.trip_s(**ON) is None
+
+
+@pytest.mark.parametrize("standing", [0, 0.05])
+@pytest.mark.parametrize("size", [0.0155, 0.017, 0.04])
+@pytest.mark.parametrize("lasting_s", [0.07, 0.2])
+def test_a_pulse_trips_at_most_once_and_resets(standing, size, lasting_s):
+    """It lessens the standing unbalance, so its end adds to it."""
+    unit = unbalance(Unit(2.0), standing, -MACHINE_PU, from_s=0)
+    outcome = unbalance(unit, -size, polar(0.15, 80), 0.3, 0.3 + lasting_s).run(**ON)
+    assert (size > 0.03) <= len(outcome.of("trip")) == len(outcome.of("reset")) <= 1
+
+
+def run_without(unit, is_lost):
+    frames = unit.frames("stream")
+    return inject(unit_config(**ON), frames.take(~is_lost(unit.t)))
+
+
+@pytest.mark.parametrize("from_s", [0.28, 0.2825, 0.285, 0.2875])
+@pytest.mark.parametrize("angle_deg", range(0, 360, 60))
+def test_a_balanced_step_amid_gaps_does_not_trip(from_s, angle_deg):
+    """The gaps fall on one part of each cycle, which so keeps its old values."""
+    unit, change = Unit(0.7), polar(0.4, angle_deg)
+    unit.current += unit.wave(sequences(change), 0.3)
+    unit.voltage -= unit.wave(sequences(change * MACHINE_PU), 0.3)
+    outcome = run_without(unit, lambda t: unit.during(from_s, 0.45) & ((t - from_s) % 0.02 < 0.005))
+    assert not outcome.of("start")
+
+
+@pytest.mark.parametrize("size", [0.02, 0.2])
+@pytest.mark.parametrize("from_s", np.arange(0.2, 0.3, 0.0125))
+def test_bursts_of_loss_delay_it_by_less_than_60_ms(size, from_s):
+    unit = unbalance(Unit(0.7), polar(size, 70), polar(0.15, 80), 0.4)
+    outcome = run_without(unit, lambda t: (t > from_s) & ((t - from_s) % 0.1 < 0.01))
+    assert outcome.first("trip") - unit.trip_s(**ON) < 0.06
