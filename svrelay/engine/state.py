@@ -23,7 +23,7 @@ from svrelay.protection.element import VALUES, Element
 from svrelay.streams.alignment import Alignment
 from svrelay.streams.causes import PLACES, Conditions
 from svrelay.streams.state import CHANNELS, Stream, sample_time_ns
-from svrelay.supervision.clocks import ClockWatch, JumpWatch
+from svrelay.supervision.clocks import ClockWatch, CounterWatch, JumpWatch
 from svrelay.supervision.ct import CtSupervision
 from svrelay.supervision.reference import ReferenceSupervision
 from svrelay.supervision.vt import VtSettings, VtSupervision
@@ -279,6 +279,7 @@ class Source(Record):
     flaws: int  # of the samples in them
     alignment: Alignment
     clock: ClockWatch
+    counter: CounterWatch
 
 
 class LanePlan(Record):

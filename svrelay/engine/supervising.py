@@ -4,13 +4,24 @@ from svrelay.compiled.kernel import inline_kernel, kernel
 from svrelay.compiled.pointers import address_of
 from svrelay.compiled.vectors import copy_record
 from svrelay.engine.log import log_conditions
-from svrelay.engine.state import BREAKER, NOBODY, Bay, Core, Lane, feed_at, input_at, meter_at
+from svrelay.engine.state import (
+    BREAKER,
+    NOBODY,
+    Bay,
+    Core,
+    Lane,
+    Source,
+    feed_at,
+    input_at,
+    meter_at,
+)
 from svrelay.engine.wiring_checks import check_angle, vouch_for
 from svrelay.measure.inputs import CURRENT, REFERENCE, VOLTAGE
+from svrelay.measure.meter import Meter
 from svrelay.streams import causes
 from svrelay.streams.causes import hold_condition
 from svrelay.streams.timing import recent_offset_ns
-from svrelay.supervision.clocks import watch_clock, watch_jump
+from svrelay.supervision.clocks import live_product, watch_clock, watch_counter, watch_jump
 from svrelay.supervision.ct import supervise_ct
 from svrelay.supervision.machine_state import LOADED_PU, track_machine
 from svrelay.supervision.reference import read_pair, supervise_reference
@@ -22,6 +33,19 @@ _FIRST_CT_METER = CURRENT.bit_length() - 1
 _REFERENCE_METER = REFERENCE.bit_length() - 1
 
 
+@inline_kernel
+def _watch_source(core: Core, lane: Lane, source: Source, own: Meter) -> None:
+    lead, other = feed_at(lane.lead_address, 0), feed_at(source.feed_address, 0)
+    product = live_product(own, meter_at(address_of(lane.inputs), source.peer_meter))
+    skew_ns = recent_offset_ns(other.stream.timing) - recent_offset_ns(lead.stream.timing)
+    skew_ns += source.alignment.shift * NS_PER_S // core.grid_rate
+    watch_clock(source.clock, product, skew_ns, lane.inputs)
+    # An island moves the reference's angle at will, so there a step is never merely presumed.
+    if source.own_meter != _REFERENCE_METER:
+        turn, runs = product * source.clock.steady.conjugate(), lead.run + other.run
+        watch_counter(source.counter, turn, source.alignment.skew_ns, runs, lane.inputs)
+
+
 @kernel
 def _supervise_clocks(core: Core, lane: Lane) -> int:
     """Sets `timing_cause` and `is_clock_suspect`. Returns the conditions found."""
@@ -29,10 +53,8 @@ def _supervise_clocks(core: Core, lane: Lane) -> int:
     lane.timing_cause, lane.is_clock_suspect = causes.NONE, False
     for number in range(1, lane.source_count):
         source = lane.sources[number]
-        other, own = (
-            feed_at(source.feed_address, 0).stream,
-            meter_at(address_of(inputs), source.own_meter),
-        )
+        other = feed_at(source.feed_address, 0).stream
+        own = meter_at(address_of(inputs), source.own_meter)
         is_timed = source.alignment.by_sample_time
         # A differential has no fallback for want of a clock, so there its loss is an alarm too.
         is_differential = not source.is_optional and (
@@ -42,16 +64,12 @@ def _supervise_clocks(core: Core, lane: Lane) -> int:
         if not (is_timed or source.absence) and (is_differential or are_both_set):
             found |= 1 << causes.CLOCKS_DIFFER
         if source.peer_meter != NOBODY and is_timed:
-            peer = meter_at(address_of(inputs), source.peer_meter)
-            skew_ns = recent_offset_ns(other.timing) - recent_offset_ns(lead.timing)
-            skew_ns += source.alignment.shift * NS_PER_S // core.grid_rate
-            product = 0j if own.cause or peer.cause else own.positive * peer.positive.conjugate()
-            watch_clock(source.clock, product, skew_ns, inputs)
-        has_moved = source.clock.has_failed and is_timed
+            _watch_source(core, lane, source, own)
+        has_moved = (source.clock.has_failed or source.counter.has_failed) and is_timed
         has_moved |= source.own_meter == _REFERENCE_METER and lane.jump.has_failed
         found |= int(has_moved) << causes.CLOCK_FAULT
         if not source.is_optional:
-            lane.is_clock_suspect |= source.clock.is_suspect
+            lane.is_clock_suspect |= source.clock.is_suspect or source.counter.is_suspect
             if not is_timed or not (own.is_timed or own.cause):
                 lane.timing_cause = causes.NO_COMMON_CLOCK
             elif has_moved:

@@ -51,12 +51,11 @@ def _miss(stream: Stream, before: Sample, after: Sample, first: int, steps: int)
 def only_the_counter_moved(stream: Stream, before: Sample, after: Sample) -> bool:
     """Whether the waves run on unbroken across what smpCnt says is a gap."""
     order, steps = stream.order, after.index - before.index
+    for index in range(before.index - 2, before.index):
+        # A sample that was interpolated lies on a sine wave however distorted the signal is.
+        if slot_of(order, index).index != index or slot_of(order, index).interpolated:
+            return False
     earlier = slot_of(order, before.index - 1)
-    if (earlier.index, slot_of(order, before.index - 2).index) != (
-        before.index - 1,
-        before.index - 2,
-    ):
-        return False
     volts = max(abs(before.values[0]), abs(before.values[1]), abs(before.values[2]))
     first = FIRST_VOLTAGE if volts > stream.subscription.live_volts else FIRST_CURRENT
     # Distortion makes each step miss a little, and those misses add up across a gap.

@@ -30,7 +30,7 @@ from svrelay.streams.state import (
     Stream,
     slot_of,
 )
-from svrelay.streams.timing import offset_of, track_offset
+from svrelay.streams.timing import lowest_offset_ns, offset_of, reset_offset, track_offset
 from svrelay.wire.frames import NS_PER_S
 
 _STRAYS_OF_A_JUMP_S = 0.02  # so much of strays is a jump, even if they come in one burst
@@ -75,6 +75,8 @@ def _repeat(stream: Stream, sample: Sample, index: int) -> None:
     else:
         if is_recent:  # there is no telling which of the two was right
             interrupt(stream, causes.JUMP, sample.arrival_ns)
+            # If the counter has stepped back, the lowest offset so far no longer holds.
+            reset_offset(stream.timing, offset_of(sample, index, stream.rate), sample.arrival_ns)
         _stray(stream, sample)
 
 
@@ -126,7 +128,11 @@ def place(stream: Stream, sample: Sample) -> None:
         stream.counters.reordered += index < order.newest_index
         if order.strays:
             _count_strays(stream, sample.arrival_ns)
-        _note_progress(stream, sample, index)
+        early_ns = lowest_offset_ns(stream.timing) - offset_of(sample, index, rate)
+        if ahead and early_ns > 0:
+            # Its counter may have jumped. The offset stays as it is until the hole is judged.
+            order.early_ns, slot.ends_frame = max(order.early_ns, early_ns), False
+        _note_progress(stream, slot, index)
 
 
 @kernel
@@ -139,7 +145,12 @@ def _give_up_hole(stream: Stream) -> None:
     stream.publisher.surplus = max(0.0, stream.publisher.surplus - missing)
     is_short = missing <= bridged_samples(stream)
     is_resynchronised = is_short and before.clock != after.clock
-    is_jump = is_resynchronised or only_the_counter_moved(stream, before, after)
+    # After a real loss, samples come no earlier for their smpCnt than any before them.
+    came_early = missing > 1 and order.early_ns > missing * NS_PER_S // (2 * stream.rate)
+    if order.early_ns:
+        offset_ns, order.early_ns = lowest_offset_ns(stream.timing) - order.early_ns, 0
+        track_offset(stream.timing, offset_ns, order.progress_ns)
+    is_jump = is_resynchronised or came_early or only_the_counter_moved(stream, before, after)
     if is_short and not is_jump:
         stream.counters.interpolated += missing
         fill_hole(stream, before, after)
@@ -180,7 +191,7 @@ def next_in_order(stream: Stream) -> bool:
     """Move the next sample to `stream.in_order`, once it has come or its wait is over."""
     order = stream.order
     if order.next_index > order.newest_index:
-        order.flushing = False
+        order.flushing, order.early_ns = False, 0
         if stream.is_broken:
             stream.is_broken = False
             unlock_at_held(stream, stream.held.samples[stream.held.count - 1].arrival_ns)

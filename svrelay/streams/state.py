@@ -117,6 +117,7 @@ class Order(Record):
     wait_samples: int
     progress_ns: int  # arrival of the last sample that was new
     strays: int  # since then
+    early_ns: int  # how far those that wait behind a hole have undercut the lowest offset
     flushing: bool
     window: Annotated[Sequence[Sample], WINDOW_SLOTS]
 

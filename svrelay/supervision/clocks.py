@@ -4,24 +4,28 @@ A unit whose clock is late samples late and sends late. So the angle between its
 stream's moves by just as much as their arrival times move apart, at 18° a millisecond. A change in
 the network moves only the arrivals, and a change in the plant only the angle.
 
+If a stream has had a break and arrives earlier or later afterwards, the burden of proof is turned
+round. Its counter is taken to have stepped until the angle shows that it has not.
+
 A step of the reference's clock also shows by itself. The grid's angle cannot jump and stay there
 while the voltage of a machine that is tied to it does not stir.
 
-Either finding lasts only while it explains the angle, so it cannot hide an island for long.
+Each finding lasts only while it explains the angle, so it cannot hide an island for long.
 """
 
 import math
 
-from svrelay.compiled.kernel import kernel
+from svrelay.compiled.kernel import inline_kernel, kernel
 from svrelay.compiled.records import Record
 from svrelay.measure.frequency import MEDIAN_AGE_PASSES
 from svrelay.measure.inputs import Inputs
-from svrelay.measure.meter import angle_rad, magnitude, scaled, squared, wrapped_deg
+from svrelay.measure.meter import Meter, angle_rad, magnitude, scaled, squared, wrapped_deg
 
 _STILL_DEG = 1.0  # arrival times that have moved by less have not moved
 _TELLING_DEG = 5.0  # below any angle that a function operates on
 _TOLERANCE_SHARE, _TOLERANCE_DEG = 0.4, 15.0
 _CONFIRMING_S = 0.1
+_UNMOVED_S = 0.04  # longer than a disturbed angle takes to pass its old value
 _LATENCY_CHANGE_S = 0.3  # longer than a stream can be late: by then the angle would have followed
 _FORGETTING_S = 1.0
 _LIVE_PU = 0.05
@@ -43,6 +47,18 @@ class ClockWatch(Record):
     has_failed: bool
 
 
+class CounterWatch(Record):
+    """Of one stream against the leading one. Its skew is the least of the last second or so."""
+
+    runs: int  # of the two streams together
+    usual_skew_ns: float
+    unmoved_s: float
+    explained_s: float
+    unexplained_s: float
+    is_suspect: bool
+    has_failed: bool
+
+
 class JumpWatch(Record):
     jumping_passes: int
     before_deg: float
@@ -54,10 +70,52 @@ class JumpWatch(Record):
     has_failed: bool
 
 
+@inline_kernel
+def live_product(own: Meter, peer: Meter) -> complex:
+    """The stream's phasor times the conjugate of the leading one's, or 0 if either has none."""
+    product = own.positive * peer.positive.conjugate()
+    return 0j if own.cause or peer.cause or squared(product) < _LIVE_PU**4 else product
+
+
+@inline_kernel
+def _tolerance_deg(moved_deg: float) -> float:
+    return min(_TOLERANCE_SHARE * abs(moved_deg), _TOLERANCE_DEG)
+
+
+@kernel
+def watch_counter(
+    watch: CounterWatch, turn: complex, skew_ns: int, runs: int, inputs: Inputs
+) -> None:
+    """`turn` has the angle by which the two signals have moved apart; it is 0 if one is dead."""
+    if not watch.runs:
+        watch.usual_skew_ns = skew_ns
+    if runs != watch.runs:
+        watch.runs, watch.is_suspect = runs, True
+        watch.unmoved_s = watch.explained_s = watch.unexplained_s = 0.0
+    step_s = 1e-9 * (skew_ns - watch.usual_skew_ns)
+    if not watch.is_suspect:
+        watch.usual_skew_ns += 1e9 * step_s * (inputs.pass_s / _FORGETTING_S)
+        return
+    step_deg, is_live = 360 * step_s * inputs.frequency.median_hz, squared(turn) > 0
+    turned_deg, tolerance_deg = math.degrees(angle_rad(turn)), _tolerance_deg(step_deg)
+    if is_live and abs(wrapped_deg(turned_deg - step_deg)) < tolerance_deg:
+        watch.explained_s += inputs.pass_s
+        watch.unmoved_s = watch.unexplained_s = 0.0
+    elif is_live or not watch.has_failed:
+        is_unmoved = is_live and abs(turned_deg) < tolerance_deg
+        watch.unmoved_s = watch.unmoved_s + inputs.pass_s if is_unmoved else 0.0
+        watch.unexplained_s += inputs.pass_s
+    watch.has_failed |= watch.explained_s > _CONFIRMING_S
+    # A disturbance reaches the two streams a step apart, and between those moments nothing fits.
+    has_lapsed = watch.unexplained_s > _LATENCY_CHANGE_S + abs(step_s)
+    if abs(step_deg) <= _TELLING_DEG or watch.unmoved_s > _UNMOVED_S or has_lapsed:
+        watch.usual_skew_ns, watch.is_suspect, watch.has_failed = skew_ns, False, False
+
+
 @kernel
 def watch_clock(watch: ClockWatch, product: complex, skew_ns: int, inputs: Inputs) -> None:
-    """`product` is the stream's phasor times the conjugate of the leading one's, or 0."""
-    if squared(product) < _LIVE_PU**4:
+    """`product` is from `live_product`."""
+    if not squared(product):
         watch.is_suspect = False
         return
     product = scaled(product, 1 / magnitude(product))  # or a fault would outweigh all before it
@@ -69,8 +127,7 @@ def watch_clock(watch: ClockWatch, product: complex, skew_ns: int, inputs: Input
         watch.steady += (product - watch.steady) * (inputs.pass_s / _FORGETTING_S)
     elif is_telling:
         turned_deg = math.degrees(angle_rad(product * watch.steady.conjugate()))
-        tolerance_deg = min(_TOLERANCE_SHARE * abs(moved_deg), _TOLERANCE_DEG)
-        watch.is_suspect = abs(wrapped_deg(turned_deg - moved_deg)) < tolerance_deg
+        watch.is_suspect = abs(wrapped_deg(turned_deg - moved_deg)) < _tolerance_deg(moved_deg)
         watch.is_suspect &= watch.has_failed or abs(turned_deg) > _TELLING_DEG / 2
     watch.explained_s = watch.explained_s + inputs.pass_s if watch.is_suspect else 0.0
     is_unexplained = is_telling and not watch.is_suspect

@@ -83,7 +83,7 @@ class Unit:
             [fault_current(self.t, size, at_s, angle_deg=angle_deg + d, **shape) for d in PHASE_DEG]
         )
 
-    def frames(self, key, sample_rate_hz=None, **sender):
+    def frames(self, key, sample_rate_hz=None, counter_shift=0, **sender):
         ratio = HIGH_KV / KV if key == "high_side" else 1.0
         currents = getattr(self, key) if key in ("neutral", "high_side") else self.current
         voltages = self.reference if key == "reference" else self.voltage
@@ -96,7 +96,7 @@ class Unit:
             counts = np.column_stack([np.interp(t, self.t, column) for column in counts.T])
         quality = np.isnan(counts).astype(np.int64)
         return MergingUnit(key.upper(), rate, **sender).raw_frames(
-            np.rint(np.nan_to_num(counts)).astype(np.int64), quality, START_S * rate
+            np.rint(np.nan_to_num(counts)).astype(np.int64), quality, START_S * rate + counter_shift
         )
 
     def run(self, *more_frames, senders=None, **tables):

@@ -1,0 +1,50 @@
+"""A merging unit whose smpCnt steps while it still claims a good clock."""
+
+import numpy as np
+import pytest
+
+from svrelay.wire.frames import FrameBatch
+from tests.support.bus import delayed, seconds, stalled, without
+from tests.support.injection import inject
+from tests.support.unit import Unit, sequences, unit_config
+
+BREAK_S, RATE = 0.5, 4000
+CONFIG = unit_config(differential={})
+
+
+def renumbered(unit, key, shift):
+    """From BREAK_S on, the same samples arrive at the same times under other counts."""
+    usual, shifted = unit.frames(key), delayed(unit.frames(key, counter_shift=shift), -shift / RATE)
+    is_after = np.arange(len(usual)) >= BREAK_S * RATE
+    return FrameBatch.merge([usual.take(~is_after), shifted.take(is_after)])
+
+
+@pytest.mark.parametrize("shift", [-1500, -268, -80, -7, 3, 15, 80, 119, 1200])
+@pytest.mark.parametrize("fault_s", [0.52, 0.6, 1.5])
+@pytest.mark.parametrize("keys", [("stream", "neutral"), ("neutral", "stream")])
+def test_a_step_and_an_external_fault_give_a_block_and_no_trip(shift, fault_s, keys):
+    through = sequences(-4j)
+    unit = Unit(2.5).set(fault_s, fault_s + 0.1, current=through, neutral=through)
+    for currents in (unit.current, unit.neutral):  # or a cycle sent again is a mere duplicate
+        currents += np.random.default_rng(0).normal(0, 0.001, currents.shape)
+    other = stalled(unit.frames(keys[1]), BREAK_S, BREAK_S + 0.09)
+    outcome = inject(CONFIG, renumbered(unit, keys[0], shift), other)
+    assert not outcome.of("trip") and outcome.summary["bays"]["g1"]["blocked"]
+    assert "clock_fault" in outcome.conditions() or abs(shift) > 0.1 * RATE  # too far to pair
+
+
+@pytest.mark.parametrize("shift", [-268, 15])
+def test_a_step_of_both_counters_costs_no_trip(shift):
+    unit = Unit(1.5).set(0.7, neutral=sequences(-4j))
+    frames = [renumbered(unit, key, shift) for key in CONFIG.streams]
+    outcome = inject(CONFIG, *frames)
+    assert outcome.first("trip") == pytest.approx(0.705 + shift / RATE, abs=0.005)
+
+
+@pytest.mark.parametrize("later_s", [0.0, 0.001, 0.007, 0.03])
+@pytest.mark.parametrize(("fault_s", "longest_s"), [(1.35, 0.01), (1.22, 0.36)])
+def test_a_unit_that_restarts_with_another_latency_costs_no_trip(later_s, fault_s, longest_s):
+    unit = Unit(2).set(fault_s, neutral=sequences(-4j))
+    star = without(unit.frames("neutral"), BREAK_S, 1.2)
+    outcome = inject(CONFIG, unit.frames("stream"), delayed(star, later_s * (seconds(star) > 1)))
+    assert fault_s < outcome.first("trip") < fault_s + longest_s
