@@ -16,6 +16,7 @@ from svrelay.streams.locking import hold
 from svrelay.streams.ordering import next_in_order, place, take_if_next
 from svrelay.streams.resampling import next_on_grid, push, restart_resampler
 from svrelay.streams.state import ALL_CHANNELS, CAUSE_SHIFT, CHANNELS, NO_INDEX, Sample
+from svrelay.streams.timing import offset_of, reset_offset
 
 
 @inline_kernel
@@ -88,6 +89,8 @@ def _resume(core: Core, feed: Feed) -> None:
             filler.index = index
             _take_sample(core, feed, filler)
         return
+    if cause == causes.JUMP:  # the offset has stepped with the counter
+        reset_offset(stream.timing, offset_of(after, after.index, stream.rate), after.arrival_ns)
     if feed.run and feed.is_simulated != stream.publisher.simulated:
         drop_decisions(core, feed.lanes, feed.is_simulated)
     feed.is_simulated = stream.publisher.simulated

@@ -30,7 +30,7 @@ from svrelay.streams.state import (
     Stream,
     slot_of,
 )
-from svrelay.streams.timing import lowest_offset_ns, offset_of, reset_offset, track_offset
+from svrelay.streams.timing import lowest_offset_ns, offset_of, track_offset
 from svrelay.wire.frames import NS_PER_S
 
 _STRAYS_OF_A_JUMP_S = 0.02  # so much of strays is a jump, even if they come in one burst
@@ -75,8 +75,6 @@ def _repeat(stream: Stream, sample: Sample, index: int) -> None:
     else:
         if is_recent:  # there is no telling which of the two was right
             interrupt(stream, causes.JUMP, sample.arrival_ns)
-            # If the counter has stepped back, the lowest offset so far no longer holds.
-            reset_offset(stream.timing, offset_of(sample, index, stream.rate), sample.arrival_ns)
         _stray(stream, sample)
 
 
@@ -147,9 +145,7 @@ def _give_up_hole(stream: Stream) -> None:
     is_resynchronised = is_short and before.clock != after.clock
     # After a real loss, samples come no earlier for their smpCnt than any before them.
     came_early = missing > 1 and order.early_ns > missing * NS_PER_S // (2 * stream.rate)
-    if order.early_ns:
-        offset_ns, order.early_ns = lowest_offset_ns(stream.timing) - order.early_ns, 0
-        track_offset(stream.timing, offset_ns, order.progress_ns)
+    order.early_ns = 0
     is_jump = is_resynchronised or came_early or only_the_counter_moved(stream, before, after)
     if is_short and not is_jump:
         stream.counters.interpolated += missing

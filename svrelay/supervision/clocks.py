@@ -89,16 +89,19 @@ def watch_counter(
     """`turn` has the angle by which the two signals have moved apart; it is 0 if one is dead."""
     if not watch.runs:
         watch.usual_skew_ns = skew_ns
-    if runs != watch.runs:
-        watch.runs, watch.is_suspect = runs, True
-        watch.unmoved_s = watch.explained_s = watch.unexplained_s = 0.0
     step_s = 1e-9 * (skew_ns - watch.usual_skew_ns)
+    step_deg = 360 * step_s * inputs.frequency.median_hz
+    is_telling, is_live = abs(step_deg) > _TELLING_DEG, squared(turn) > 0
+    if runs != watch.runs:
+        watch.runs, watch.is_suspect = runs, is_telling
+        watch.has_failed &= is_telling
+        watch.unmoved_s = watch.explained_s = watch.unexplained_s = 0.0
     if not watch.is_suspect:
         watch.usual_skew_ns += 1e9 * step_s * (inputs.pass_s / _FORGETTING_S)
         return
-    step_deg, is_live = 360 * step_s * inputs.frequency.median_hz, squared(turn) > 0
-    turned_deg, tolerance_deg = math.degrees(angle_rad(turn)), _tolerance_deg(step_deg)
-    if is_live and abs(wrapped_deg(turned_deg - step_deg)) < tolerance_deg:
+    turned_deg = math.degrees(angle_rad(turn))
+    tolerance_deg = max(_tolerance_deg(step_deg), _TELLING_DEG / 2)
+    if is_live and is_telling and abs(wrapped_deg(turned_deg - step_deg)) < tolerance_deg:
         watch.explained_s += inputs.pass_s
         watch.unmoved_s = watch.unexplained_s = 0.0
     elif is_live or not watch.has_failed:
@@ -108,7 +111,7 @@ def watch_counter(
     watch.has_failed |= watch.explained_s > _CONFIRMING_S
     # A disturbance reaches the two streams a step apart, and between those moments nothing fits.
     has_lapsed = watch.unexplained_s > _LATENCY_CHANGE_S + abs(step_s)
-    if abs(step_deg) <= _TELLING_DEG or watch.unmoved_s > _UNMOVED_S or has_lapsed:
+    if watch.unmoved_s > _UNMOVED_S or has_lapsed:
         watch.usual_skew_ns, watch.is_suspect, watch.has_failed = skew_ns, False, False
 
 
