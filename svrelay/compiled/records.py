@@ -24,6 +24,7 @@ Integers = NDArray[np.int64]
 Bytes = NDArray[np.uint8]
 Booleans = NDArray[np.bool_]
 
+Int16 = Annotated[int, np.int16]
 Int32 = Annotated[int, np.int32]
 Float32 = Annotated[float, np.float32]
 

@@ -14,6 +14,7 @@ from svrelay.engine.log import stamp_with_clock, stamp_with_sample
 from svrelay.engine.measuring import measure_pass, plan_pass
 from svrelay.engine.sampling import fail
 from svrelay.engine.state import Core, Feed, Lane, Source, bay_at, feed_at, meter_at, row_at
+from svrelay.engine.warming import warm
 from svrelay.measure.frequency import TICKS_PER_SAMPLE
 from svrelay.measure.grid import SAMPLES_PER_CYCLE, SAMPLES_PER_PASS
 from svrelay.streams import causes
@@ -146,6 +147,7 @@ def run_lane(core: Core, lane: Lane) -> None:
     plan_pass(lane)
 
     while lane.due <= last and not is_stopped:
+        warm(lane)
         lead_clock = row_at(lead.rows_address, lane.due & lead.row_mask).clock
         for number in range(1, lane.source_count):
             _check_source(lane, lane.sources[number], lead_clock)

@@ -23,6 +23,7 @@ from svrelay.engine.gate_planning import plan_gates
 from svrelay.engine.lane_building import lane_key, new_lane, resting_keys
 from svrelay.engine.layout import BayParts, ElementPart, LaneKey, LanePart, State
 from svrelay.engine.state import ElementRow, LaneList, LanePlan, Patch
+from svrelay.engine.warming import CROWDED_STREAMS, touches_of
 from svrelay.measure.frequency import ESTIMATE_PASSES
 from svrelay.measure.grid import PASSES_PER_CYCLE
 from svrelay.measure.inputs import ANY_INPUT, DEAD_PU, HIGH_SIDE, REFERENCE, VOLTAGE
@@ -179,7 +180,11 @@ class Plan:
         for lane in parts.lanes.values():
             lane_plan = self._draft(lane.record.plan)
             self._plan_lane(lane_plan, bay, wiring)
-            _list_elements(lane_plan, [part for part in elements if part.lane is lane])
+            _list_elements(lane_plan, own_elements := [p for p in elements if p.lane is lane])
+            if len(config.streams) >= CROWDED_STREAMS:
+                self.kept.append(touches := touches_of(lane, own_elements))
+                lane_plan.touches_address = address_in_memory(touches)
+                lane_plan.touch_count = len(touches)
         self._plan_trip(name, parts, elements)
 
     def _plan_trip(self, name: str, parts: BayParts, elements: list[ElementPart]) -> None:

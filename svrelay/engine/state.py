@@ -15,7 +15,16 @@ from typing import Annotated
 
 from svrelay.compiled.kernel import inline_kernel
 from svrelay.compiled.pointers import records_at
-from svrelay.compiled.records import Bytes, Float32, Floats, Floats32, Int32, Integers, Record
+from svrelay.compiled.records import (
+    Bytes,
+    Float32,
+    Floats,
+    Floats32,
+    Int16,
+    Int32,
+    Integers,
+    Record,
+)
 from svrelay.measure.frequency import PassClock
 from svrelay.measure.inputs import INPUT_COUNT, Inputs, Pair
 from svrelay.measure.meter import Meter
@@ -282,10 +291,21 @@ class Source(Record):
     counter: CounterWatch
 
 
+class Touch(Record):
+    """A cache line that a pass reads, or a row of a ring."""
+
+    address: int
+    row_bytes: Int16
+    mask: Int16
+    lag: Int32
+
+
 class LanePlan(Record):
     per_unit: Annotated[Floats, INPUT_COUNT]  # 1 / the peak of each input's base
     to_bay: complex
     vt: VtSettings
+    touches_address: int
+    touch_count: int  # 0 while the whole engine fits the processor's cache
     element_count: int
     elements: Annotated[Integers, MAX_ELEMENTS]  # their addresses
 
@@ -437,6 +457,7 @@ meter_at = records_at(Meter)
 patch_at = records_at(Patch)
 route_at = records_at(Route)
 row_at = records_at(Row)
+touch_at = records_at(Touch)
 
 
 @inline_kernel

@@ -24,7 +24,7 @@ from svrelay.wire.frames import NS_PER_S
 FAILED, DONE, CALL_AGAIN = range(3)
 NO_TIME = -1
 
-_READ_AHEAD_FRAMES = 4
+_READ_AHEAD_FRAMES = 8
 _USUAL_FRAME_LINES = 3
 _CLOCK_STEP_NS = NS_PER_S  # frames from several interfaces are out of order by less
 _LONGEST_CATCH_UP_NS = 10 * NS_PER_S  # heartbeats of a longer pause are not made up for
@@ -104,6 +104,9 @@ def step(core: Core, batch: Batch) -> int:
         coming = batch.data_address + offset[min(position + _READ_AHEAD_FRAMES, batch.count - 1)]
         for line in range(_USUAL_FRAME_LINES):
             prefetch(coming + line * CACHE_LINE_BYTES)
+        if position % 8 == 0:
+            for column in (batch.offset_address, batch.length_address, batch.time_address):
+                prefetch(column + 8 * (position + 64))
         take_frame(core, data[offset[position] : offset[position] + length[position]])
         core.arrival_ns, batch.position = 0, position + 1
         is_busy = core.log.written - events_before > EVENT_SLOTS // 4

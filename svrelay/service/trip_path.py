@@ -5,6 +5,9 @@ Python wakes it through one eventfd, and hears of new events through another.
 
 The engine goes by the kernel's stamps on the frames. The clock is let in only when every frame that
 came before it has been taken, so a backlog is never mistaken for silence.
+
+Waking costs more than a frame does. So on a busy bus the thread is not woken by each frame, but
+naps for a fraction of a sample period and then takes what has come.
 """
 
 import select
@@ -36,6 +39,8 @@ LATENCY_BOUNDS_NS = tuple(
     1000 * us for us in (10, 20, 50, 100, 200, 500, 1000, 2000, 3000, 5000, 10000, 50000, 250000)
 )
 _LONGEST_WAIT_NS = 50_000_000  # so that a live thread always shows progress
+_NAP_NS = 100_000
+_BUSY_PERIOD_BITS, _BUSY_FRAMES = 20, 64  # in a millisecond: sixteen streams or more
 _POLLERR, _POLLNVAL = select.POLLERR << 16, select.POLLNVAL << 16
 
 
@@ -62,6 +67,8 @@ class TripPath(Record):
     prp_sequence: int
     stop_ns: int  # a request: stop once the frames that came before this are taken
     turns: int
+    period: int  # about a millisecond long
+    frames: Annotated[Integers, 2]  # in this period and the one before
     backlog_ns: int  # how long the latest batch had waited in the kernel
     latency_counts: Annotated[Integers, len(LATENCY_BOUNDS_NS) + 1]
     latency_sum_ns: int
@@ -99,16 +106,26 @@ def _send_goose(path: TripPath, core: Core, outbox: Outbox) -> None:
 
 
 @inline_kernel
+def _count_frames(path: TripPath, now_ns: int, count: int) -> None:
+    if now_ns >> _BUSY_PERIOD_BITS != path.period:
+        is_next = now_ns >> _BUSY_PERIOD_BITS == path.period + 1
+        path.period = now_ns >> _BUSY_PERIOD_BITS
+        path.frames[1], path.frames[0] = path.frames[0] * is_next, 0
+    path.frames[0] += count
+
+
+@inline_kernel
 def _wait(path: TripPath, core: Core) -> bool:
     """Until a frame, a request or the engine's deadline. False if a descriptor has been closed."""
-    wait_ns = min(max(0, core.deadline_ns - clock_ns(path.time)), _LONGEST_WAIT_NS)
-    timeout = timespec_address(path.time, wait_ns)
-    if ppoll(address_of(path.watches[0]), 1 + path.interfaces, timeout, 0) <= 0:
+    is_busy = path.frames[1] >= _BUSY_FRAMES
+    watched, longest_ns = (1, _NAP_NS) if is_busy else (1 + path.interfaces, _LONGEST_WAIT_NS)
+    wait_ns = min(max(0, core.deadline_ns - clock_ns(path.time)), longest_ns)
+    if ppoll(address_of(path.watches[0]), watched, timespec_address(path.time, wait_ns), 0) <= 0:
         return True
     if path.watches[0].events >> 16:
         eventfd_read(path.watches[0].descriptor, address_of(path.wakes))
     seen = 0
-    for number in range(1 + path.interfaces):
+    for number in range(watched):
         watch = path.watches[number]
         seen |= watch.events
         if watch.events & _POLLERR:  # a link went down; reading the news lets the next wait wait
@@ -141,5 +158,6 @@ def run_trip_path(path: TripPath, core: Core, inbox: Inbox, outbox: Outbox) -> N
         if outcome == FAILED:
             return
         path.turns += 1
+        _count_frames(path, now_ns, count)
         if is_drained and not (path.busy_poll or core.stopped or _wait(path, core)):
             return
