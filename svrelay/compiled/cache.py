@@ -144,12 +144,13 @@ def caching(function: Callable[..., Any]) -> Iterator[bool]:
     import numba
 
     numba.config.reload_config()  # now, since a later reload would undo what is set here
-    others = numba.config.CACHE_LOCATOR_CLASSES
+    others = numba.config.CACHE_LOCATOR_CLASSES, numba.config.LOOP_VECTORIZE
     numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.{Locator.__name__}"
+    numba.config.LOOP_VECTORIZE = 0  # our loops are too short to gain, and it slows compiling
     try:
         yield cache_folder(function) is not None
     finally:
-        numba.config.CACHE_LOCATOR_CLASSES = others
+        numba.config.CACHE_LOCATOR_CLASSES, numba.config.LOOP_VECTORIZE = others
 
 
 @contextmanager

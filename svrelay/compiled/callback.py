@@ -19,7 +19,6 @@ from typing import Any
 
 from svrelay.compiled import cache
 from svrelay.compiled.kernel import JIT_OPTIONS, use_numba
-from svrelay.compiled.records import dtype_of
 
 _MOST_WORKERS = 4  # each holds some 300 MB
 
@@ -34,10 +33,12 @@ class Callback:
     def _signature(self) -> Any:
         import numba
 
+        from svrelay.compiled.record_types import type_of
+
         hints = typing.get_type_hints(self.function)
         result = numba.int64 if hints.pop("return") is int else numba.void
         kinds = hints.values()
-        return result(*(numba.int64 if k is int else numba.from_dtype(dtype_of(k)) for k in kinds))
+        return result(*(numba.int64 if k is int else type_of(k) for k in kinds))
 
     @functools.cached_property
     def _compiled(self) -> Any:
@@ -65,8 +66,11 @@ def _work_through(waiting: list[str], report: Callable[[], None]) -> None:
     root = str(Path(__file__).resolve().parents[2])
     program = f"import sys; sys.path.append({root!r}); from {__name__} import serve; serve()"
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # its idle threads would spin
     command = [sys.executable, "-P", "-c", program]
-    with subprocess.Popen(command, stderr=subprocess.DEVNULL, text=True, **pipes) as child:
+    with subprocess.Popen(
+        command, stderr=subprocess.DEVNULL, text=True, env=environment, **pipes
+    ) as child:
         assert child.stdin and child.stdout
         while waiting:
             print(waiting.pop(0), file=child.stdin, flush=True)

@@ -15,7 +15,8 @@ from svrelay.compiled.cache import announce_compiles, caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-JIT_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+# numba's rewrites serve expressions on whole arrays, and looking for those takes time.
+JIT_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_rewrites": True}
 
 _unregistered: list[tuple[Callable[..., Any], bool]] = []
 _is_numba_in_use = False

@@ -7,11 +7,11 @@ other by address. Whoever stores an address keeps the memory alive.
 from collections.abc import Callable
 from typing import Any, cast
 
-import numba
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from svrelay.compiled.record_types import type_of
 from svrelay.compiled.records import Bytes, Floats32, Integers, R, dtype_of
 
 CACHE_LINE_BYTES = 64
@@ -21,7 +21,7 @@ _WORD = ir.IntType(64)
 def records_at(record: type[R]) -> Callable[[int, int], R]:
     """Gives a kernel that finds a record by the address of an array of them, and its position."""
     layout = dtype_of(cast(Any, record))
-    record_type = numba.from_dtype(layout)
+    record_type = type_of(cast(Any, record))
 
     @intrinsic
     def record_at(_typing: Any, _address: Any, _position: Any) -> Any:

@@ -7,7 +7,6 @@ from svrelay.engine.availability import block_cause, hold_cause, restraint_cause
 from svrelay.engine.elements import block, drop_out, note_peak, show_cause, show_hold, show_outputs
 from svrelay.engine.log import stamp_with_sample
 from svrelay.engine.state import Bay, Core, Lane, bay_at, element_at, feed_at
-from svrelay.engine.supervising import supervise
 from svrelay.engine.wiring_checks import check_stream
 from svrelay.measure.grid import PASSES_PER_CYCLE
 from svrelay.protection.element import ALL_PHASES, Element
@@ -86,7 +85,7 @@ def decide(core: Core, lane: Lane) -> None:
         return
     bay = bay_at(lane.bay_address, 0)
     if lane.inputs.n > _FIRST_PASS:
-        supervise(core, lane, bay)
+        call_at(core.supervise_address, (core, lane, bay))
         samples = feed_at(core.feeds_address, bay.stream).delivered
         for position in range(lane.plan.element_count):
             _run(core, lane, bay, element_at(lane.plan.elements[position], 0), samples)

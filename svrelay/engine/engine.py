@@ -17,13 +17,16 @@ from svrelay.engine.elements import block_lane
 from svrelay.engine.events import EventWriter, JsonObject
 from svrelay.engine.inputs import expire_inputs, receive_goose
 from svrelay.engine.lanes import run_lane
+from svrelay.engine.measuring import measure_pass
 from svrelay.engine.origin import try_lock
 from svrelay.engine.pipeline import deliver
 from svrelay.engine.planning import Plan
 from svrelay.engine.readings import summary
 from svrelay.engine.reloading import needs_restart
+from svrelay.engine.routing import decode_frame, take_asdu
 from svrelay.engine.state import EVENT_SLOTS, MODES, Batch
-from svrelay.engine.step import CALL_AGAIN, FAILED, NO_TIME, step
+from svrelay.engine.step import CALL_AGAIN, FAILED, NO_TIME, serve, step
+from svrelay.engine.supervising import supervise
 from svrelay.engine.tracing import trace_pass
 from svrelay.engine.trip_logic import publish, update_outputs
 from svrelay.errors import InputError, RelayError
@@ -32,7 +35,10 @@ from svrelay.wire.frames import FrameBatch
 from svrelay.wire.goose_encode import MAX_GOOSE_BYTES
 
 # The slowest to compile come first. Each has its address in the field of `Core` with its name.
-_ALWAYS = (step, decide, deliver, run_lane, try_lock, publish, block_lane)
+_ALWAYS = (
+    deliver, supervise, decide, measure_pass, decode_frame, try_lock, publish, take_asdu, serve,
+    run_lane, step, block_lane,
+)  # fmt: skip
 _ON_DEMAND = (receive_goose, expire_inputs, update_outputs, trace_pass)
 EVERY_CALLBACK = (*_ALWAYS, *_ON_DEMAND, *dict.fromkeys(function.step for function in FUNCTIONS))
 DEFAULT_SOURCE_MAC = bytes.fromhex("020000005352")  # locally administered
@@ -99,7 +105,7 @@ class Engine:
     def _load(self, config: Config) -> None:
         needed = callbacks_for(config, keeps_history=self.state.core.trace_rows > 0)
         load(needed)
-        for each in {*_ALWAYS[1:], *_ON_DEMAND}.intersection(needed):
+        for each in {*_ALWAYS, *_ON_DEMAND}.intersection(needed):
             setattr(self.state.core, f"{each.function.__name__}_address", each.address)
 
     @property

@@ -11,7 +11,7 @@ from svrelay.compiled.callback import callback
 from svrelay.compiled.kernel import inline_kernel, kernel
 from svrelay.compiled.pointers import address_of, call_at
 from svrelay.engine.log import stamp_with_clock, stamp_with_sample
-from svrelay.engine.measuring import measure_pass, plan_pass
+from svrelay.engine.measuring import plan_pass
 from svrelay.engine.sampling import fail
 from svrelay.engine.state import Core, Feed, Lane, Source, bay_at, feed_at, meter_at, row_at
 from svrelay.engine.warming import warm
@@ -151,7 +151,7 @@ def run_lane(core: Core, lane: Lane) -> None:
         lead_clock = row_at(lead.rows_address, lane.due & lead.row_mask).clock
         for number in range(1, lane.source_count):
             _check_source(lane, lane.sources[number], lead_clock)
-        measure_pass(core, lane)
+        call_at(core.measure_pass_address, (core, lane))
         lane.shown_cause = causes.NONE
         call_at(core.decide_address, (core, lane))
     if cause:

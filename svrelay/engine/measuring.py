@@ -2,7 +2,8 @@
 
 import math
 
-from svrelay.compiled.kernel import inline_kernel, kernel
+from svrelay.compiled.callback import callback
+from svrelay.compiled.kernel import inline_kernel
 from svrelay.compiled.pointers import address_of
 from svrelay.engine.sampling import sum_pass, take_pass
 from svrelay.engine.state import Core, Lane, meter_at
@@ -60,7 +61,7 @@ def _track_frequency(lane: Lane) -> None:
     take_estimate(inputs.frequency, n, hz)
 
 
-@kernel
+@callback
 def measure_pass(core: Core, lane: Lane) -> None:
     inputs, length = lane.inputs, lane.clock.length
     inputs.n += 1

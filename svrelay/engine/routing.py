@@ -4,8 +4,9 @@ Now and then a stream's frame is kept as a route. Later frames of the same shape
 without being decoded or looked up, to just the same effect.
 """
 
+from svrelay.compiled.callback import callback
 from svrelay.compiled.kernel import inline_kernel, kernel
-from svrelay.compiled.pointers import address_of, call_at
+from svrelay.compiled.pointers import address_of, bytes_at, call_at
 from svrelay.compiled.records import Bytes
 from svrelay.engine.state import (
     ID_BUCKETS,
@@ -56,9 +57,10 @@ def _note_unknown_stream(core: Core, data: Bytes, asdu: Asdu, hashed: int) -> No
     core.unknown_stream_count += 1
 
 
-@kernel
-def _take_asdu(core: Core, feed: Feed, frame: Bytes, link: Link, sv: SvPdu, position: int) -> None:
-    stream = feed.stream
+@callback
+def take_asdu(core: Core, feed: Feed, link: Link, sv: SvPdu, position: int) -> None:
+    """Of the frame in hand."""
+    stream, frame = feed.stream, bytes_at(core.frame_address, core.frame_bytes)
     has_sample = admit(stream, frame, link, sv.asdus[position], core.arrival_ns)
     stream.incoming.ends_frame = position == sv.count - 1
     if has_sample and is_active(stream.conditions, causes.SILENT):
@@ -106,7 +108,7 @@ def _offer_asdu(core: Core, frame: Bytes, position: int) -> bool:
             if passes_filters(wanted, core.link):
                 core.takers[core.taker_count % MAX_ROUTE_FEEDS] = address_of(feed)
                 core.taker_count += 1
-                _take_asdu(core, feed, frame, core.link, core.sv, position)
+                call_at(core.take_asdu_address, (core, feed, core.link, core.sv, position))
             else:
                 feed.stream.counters.filtered += 1
         number = feed.next_with_hash
@@ -129,8 +131,9 @@ def _take_sampled_values(core: Core, frame: Bytes) -> None:
         _keep_route(core, frame)
 
 
-@kernel
-def _decode_frame(core: Core, frame: Bytes) -> None:
+@callback
+def decode_frame(core: Core) -> None:
+    frame = bytes_at(core.frame_address, core.frame_bytes)
     read_link(core.link, frame, 0, len(frame))
     if core.link.ethertype not in (ETHERTYPE_SV, ETHERTYPE_GOOSE):
         core.frames.other += 1
@@ -144,20 +147,21 @@ def _decode_frame(core: Core, frame: Bytes) -> None:
     elif read_goose(core.goose, frame, core.link):
         core.frames.goose += 1
         if core.has_inputs:
-            call_at(core.receive_goose_address, (core, frame.ctypes.data, len(frame)))
+            call_at(core.receive_goose_address, (core, core.frame_address, len(frame)))
     else:
         core.frames.malformed += 1
 
 
 @inline_kernel
-def take_frame(core: Core, frame: Bytes) -> None:
+def take_frame(core: Core) -> None:
+    frame = bytes_at(core.frame_address, core.frame_bytes)
     address = core.route_with_hash[_bucket_of(frame)]
     route = route_at(address, 0)
     if not (address and recognise(route.known, frame)):
-        _decode_frame(core, frame)
+        call_at(core.decode_frame_address, (core,))
         return
     core.frames.sampled_values += 1
-    for position in range(route.known.sv.count):
+    link, sv = route.known.link, route.known.sv
+    for position in range(sv.count):
         for number in range(route.feed_count):
-            feed = feed_at(route.feeds[number], 0)
-            _take_asdu(core, feed, frame, route.known.link, route.known.sv, position)
+            call_at(core.take_asdu_address, (core, route.feeds[number], link, sv, position))

@@ -156,10 +156,16 @@ class Core(Record):
     history_rows: int  # 0 if no history is kept
     trace_rows: int
     # The parts that are compiled apart:
+    step_address: int
+    serve_address: int
+    decode_frame_address: int
+    take_asdu_address: int
     deliver_address: int
     try_lock_address: int
     run_lane_address: int
+    measure_pass_address: int
     decide_address: int
+    supervise_address: int
     block_lane_address: int
     publish_address: int
     # Those that are compiled only for a config that needs them:
@@ -174,6 +180,8 @@ class Core(Record):
     now_ns: int
     deadline_ns: int  # nothing is due before this
     arrival_ns: int  # of the frame in hand; 0 between frames
+    frame_address: int
+    frame_bytes: int
     has_origin: bool
     origin_ns: int  # on the arrival clock
     mode: int

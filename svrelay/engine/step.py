@@ -5,10 +5,11 @@ them is done at its own time, so the outcome does not depend on how frames are b
 """
 
 from svrelay.compiled.callback import callback
-from svrelay.compiled.kernel import kernel
+from svrelay.compiled.kernel import inline_kernel, kernel
 from svrelay.compiled.pointers import (
     CACHE_LINE_BYTES,
     bytes_at,
+    call_at,
     integers_at,
     memory_fence,
     prefetch,
@@ -43,8 +44,8 @@ def _make_patches(core: Core) -> None:
     core.patch_count = 0
 
 
-@kernel
-def _serve(core: Core) -> None:
+@callback
+def serve(core: Core) -> None:
     """Do what is due at `core.now_ns`, and find the next deadline."""
     if core.patch_count:
         _make_patches(core)
@@ -72,9 +73,21 @@ def _advance(core: Core, until_ns: int) -> bool:
         if core.outbox.count > OUTBOX_SLOTS // 2:
             return False
         core.now_ns = max(core.now_ns, core.deadline_ns, until_ns - _LONGEST_CATCH_UP_NS)
-        _serve(core)
+        call_at(core.serve_address, (core,))
     core.now_ns = max(core.now_ns, until_ns)
     return True
+
+
+@inline_kernel
+def _read_ahead(batch: Batch, position: int) -> None:
+    offset = integers_at(batch.offset_address, batch.count)
+    coming = batch.data_address + offset[min(position + _READ_AHEAD_FRAMES, batch.count - 1)]
+    for line in range(_USUAL_FRAME_LINES):
+        prefetch(coming + line * CACHE_LINE_BYTES)
+    ahead_bytes = offset.itemsize * position + _READ_AHEAD_FRAMES * CACHE_LINE_BYTES
+    prefetch(batch.offset_address + ahead_bytes)
+    prefetch(batch.length_address + ahead_bytes)
+    prefetch(batch.time_address + ahead_bytes)
 
 
 @callback
@@ -88,7 +101,6 @@ def step(core: Core, batch: Batch) -> int:
         return DONE
     if core.requests != core.requests_seen:
         core.requests_seen, core.deadline_ns = core.requests, core.now_ns
-    data = bytes_at(batch.data_address, batch.data_bytes)
     offset = integers_at(batch.offset_address, batch.count)
     length = integers_at(batch.length_address, batch.count)
     time_ns = integers_at(batch.time_address, batch.count)
@@ -101,13 +113,10 @@ def step(core: Core, batch: Batch) -> int:
         elif not _advance(core, arrival_ns):
             return CALL_AGAIN
         core.arrival_ns = arrival_ns
-        coming = batch.data_address + offset[min(position + _READ_AHEAD_FRAMES, batch.count - 1)]
-        for line in range(_USUAL_FRAME_LINES):
-            prefetch(coming + line * CACHE_LINE_BYTES)
-        if position % 8 == 0:
-            for column in (batch.offset_address, batch.length_address, batch.time_address):
-                prefetch(column + 8 * (position + 64))
-        take_frame(core, data[offset[position] : offset[position] + length[position]])
+        _read_ahead(batch, position)
+        core.frame_address = batch.data_address + offset[position]
+        core.frame_bytes = min(length[position], batch.data_bytes - offset[position])
+        take_frame(core)
         core.arrival_ns, batch.position = 0, position + 1
         is_busy = core.log.written - events_before > EVENT_SLOTS // 4
         if is_busy or core.outbox.count > (0 if batch.is_live else OUTBOX_SLOTS // 2):

@@ -1,5 +1,6 @@
 """Runs the supervision of a lane's instruments, and raises the bay's conditions."""
 
+from svrelay.compiled.callback import callback
 from svrelay.compiled.kernel import inline_kernel, kernel
 from svrelay.compiled.pointers import address_of
 from svrelay.compiled.vectors import copy_record
@@ -102,7 +103,7 @@ def _hold_conditions(lane: Lane, bay: Bay, found: int) -> None:
     lane.conditions = found
 
 
-@inline_kernel
+@callback
 def supervise(core: Core, lane: Lane, bay: Bay) -> None:
     inputs, machine, breaker = (
         lane.inputs,

@@ -102,12 +102,13 @@ def _take(ring: Ring, data: Bytes, start: int) -> tuple[int, int]:
 def receive(inbox: Inbox) -> tuple[int, bool]:
     """Never waits. The number of frames, and whether all that came before this call are in."""
     count = used = 0
+    first, second = inbox.rings
     for _ in range(len(inbox.offset)):
-        first_ns, second_ns = _next_arrival_ns(inbox.rings[0]), _next_arrival_ns(inbox.rings[1])
+        first_ns, second_ns = _next_arrival_ns(first), _next_arrival_ns(second)
         if not (first_ns or second_ns):
             return count, True
         is_second = second_ns != 0 and (first_ns == 0 or second_ns < first_ns)
-        start, length = _take(inbox.rings[1 if is_second else 0], inbox.data, used)
+        start, length = _take(second if is_second else first, inbox.data, used)
         if length >= 0:
             inbox.offset[count], inbox.length[count] = start, length
             inbox.time_ns[count] = second_ns if is_second else first_ns
