@@ -134,6 +134,10 @@ class Exciter(Settings):
     max_pu: float = setting(6.0, "Ceiling", unit="pu", ge=0, le=20)
     droop: float = setting(0.0, "Voltage given up per reactive power", unit="pu", ge=-0.2, le=0.2)
     bus_fed: bool = setting(False, "Whether the limits fall with the terminal voltage")
+    limiter_pu: float | None = setting(
+        None, "An under-excitation limiter holds the susceptance −Q/U² to this",
+        unit="pu", gt=0, le=5,
+    )  # fmt: skip
 
 
 class Governor(Settings):

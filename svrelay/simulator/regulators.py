@@ -4,12 +4,16 @@ Both act on the change from the starting point, so they start at rest. Their tim
 many steps long, and each lag takes a forward Euler step.
 """
 
+import math
+
 from svrelay.compiled.kernel import kernel
 from svrelay.compiled.records import Record
 from svrelay.simulator.elements import Exciter, Governor
 from svrelay.simulator.ramp import Ramp, clamp, follow, hold
 
 _TRANSDUCER_S = 0.02
+# The under-excitation limiter adds to the reference by a PI law, as type UEL2 of IEEE 421.5 does.
+_LIMITER_GAIN, _LIMITER_S = 0.3, 1.0
 
 
 class ExciterState(Record):
@@ -22,6 +26,9 @@ class ExciterState(Record):
     min_pu: float
     max_pu: float
     droop: float
+    limiter_pu: float
+    limiter_excess: float
+    limiter_integral: float
     reference: float
     measured: float
     lagged_error: float
@@ -48,7 +55,7 @@ def _configure(
 ) -> None:
     if settings is not None:
         for name, value in settings:
-            setattr(state, name, value)
+            setattr(state, name, math.inf if value is None else value)
         state.regulating = True
         # Limits that shut out the operating point would start the run with a transient.
         state.min_pu, state.max_pu = min(state.min_pu, start), max(state.max_pu, start)
@@ -64,6 +71,7 @@ def start_exciter(
     bus_fed = settings is not None and settings.bus_fed
     _configure(state, settings, field_voltage / (abs(voltage) if bus_fed else 1))
     state.field_voltage = state.start_field_voltage = field_voltage
+    state.limiter_pu = max(state.limiter_pu, (current / voltage).imag)
     state.reference = state.measured = _compensated_voltage(state, voltage, current)
 
 
@@ -82,12 +90,25 @@ def _compensated_voltage(exciter: ExciterState, voltage: complex, current: compl
 
 
 @kernel
+def _limiter_boost(
+    exciter: ExciterState, voltage: complex, current: complex, step_s: float
+) -> float:
+    if math.isinf(exciter.limiter_pu):
+        return 0.0
+    excess = (current * voltage.conjugate()).imag - exciter.limiter_pu * abs(voltage) ** 2
+    exciter.limiter_excess += (excess - exciter.limiter_excess) * step_s / _TRANSDUCER_S
+    integral = exciter.limiter_integral + exciter.limiter_excess * step_s / _LIMITER_S
+    exciter.limiter_integral = max(integral, 0.0)
+    return _LIMITER_GAIN * max(exciter.limiter_excess + exciter.limiter_integral, 0.0)
+
+
+@kernel
 def excite(exciter: ExciterState, voltage: complex, current: complex, step_s: float) -> None:
     if not exciter.regulating:
         return
     compensated = _compensated_voltage(exciter, voltage, current)
     exciter.measured += (compensated - exciter.measured) * step_s / _TRANSDUCER_S
-    error = exciter.reference - exciter.measured
+    error = exciter.reference - exciter.measured + _limiter_boost(exciter, voltage, current, step_s)
     error_rate = (error - exciter.lagged_error) / exciter.lag_s
     exciter.lagged_error += error_rate * step_s
     demand = exciter.gain * (exciter.lagged_error + exciter.lead_s * error_rate)

@@ -18,6 +18,7 @@ from svrelay.studies.variation import (
     can_be_held,
     either_way,
     held_at,
+    is_within_capability,
     log_between,
     one_of,
     reactive_range_pu,
@@ -112,7 +113,8 @@ def _close_island(random: Random, site: Site) -> Drawn:
     balanced = held_at(matched(site, tie), 1.0)
     scenario = with_mismatch(balanced.scenario, tie, site.source, share * site.unit.rated_mva)
     close = dataclasses.replace(site, scenario=scenario)
-    if site.is_machine and not 0.9 < abs(load_flow(scenario).voltage_pu(site.unit.bus)) < 1.1:
+    voltage_pu = abs(load_flow(scenario).voltage_pu(site.unit.bus))
+    if site.is_machine and not (0.9 < voltage_pu < 1.1 and is_within_capability(close, voltage_pu)):
         return _island(random, site)  # no plant could run at that match
     return close, [_event(random, "open", breaker=tie)]
 

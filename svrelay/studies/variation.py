@@ -137,6 +137,8 @@ def _other_design(random: Random, site: Site, keep_frequency: bool) -> dict[str,
             factor = synchronous if key in ("xd", "xq") else others if key[0] == "x" else times
             changes[f"{site.key}.{key}"] = value * factor
     exciter = {"gain": between(random, 30, 200), "droop": 0.05, "bus_fed": random.random() < 0.5}
+    xd = changes.get(f"{site.key}.xd") or site.machine.xd_transient
+    exciter["limiter_pu"] = min(_MOST_REACTIVE_PU, (1 - _LEAST_FIELD_PU) / xd)
     changes |= _earthing(random, site)
     return changes | {
         f"{site.key}.h_s": site.machine.h_s * between(random, 0.4, 1.4),
@@ -172,13 +174,18 @@ def held_at(site: Site, voltage_pu: float) -> Site:
     return site.vary({f"grids.{n}.voltage_pu": round(g.voltage_pu + error_pu, 4) for n, g in grids})
 
 
+def is_within_capability(site: Site, voltage_pu: float) -> bool:
+    """On its under-excited side."""
+    return site.unit.q_pu >= reactive_range_pu(site.machine, site.unit.p_pu, voltage_pu)[0] - 1e-5
+
+
 def can_be_held(site: Site) -> bool:
     voltage_pu = abs(load_flow(site.scenario).voltage_pu(site.unit.bus))
     if not 0.95 < voltage_pu < 1.05:
         return False
     if not site.is_machine:
         return site.unit.p_pu > 0 and math.hypot(site.unit.p_pu, site.unit.q_pu) < 1
-    if site.unit.q_pu < reactive_range_pu(site.machine, site.unit.p_pu, voltage_pu)[0] - 1e-5:
+    if not is_within_capability(site, voltage_pu):
         return False
     angles_deg = Simulation(site.for_rotors_alone().scenario).advance(1).rotor_angle_deg
     return all(

@@ -132,6 +132,18 @@ def test_a_reference_step_on_open_circuit(exciter, expected):
     assert voltage == approx(expected, abs=2e-4)
 
 
+@pytest.mark.parametrize("limiter_pu", [None, 0.2])
+def test_a_limiter_holds_the_susceptance_that_a_low_reference_would_pass(limiter_pu):
+    step = event("voltage_reference", 0, machine="G1", step_pu=-0.08)
+    changes = {"machines.G1.exciter": {"limiter_pu": limiter_pu}}
+    changes |= {"machines.G1.p_pu": 0.3, "machines.G1.q_pu": 0}
+    result = run("hydro", 12, step, changes=changes)
+    stream, machine = result.streams["g1"], result.scenario.machines["G1"]
+    siemens = space_vector(stream.current_a)[-1] / space_vector(stream.voltage_v)[-1]
+    susceptance_pu = siemens.imag * result.scenario.buses[machine.bus] ** 2 / machine.rated_mva
+    assert susceptance_pu == approx(0.2, abs=0.005) if limiter_pu else susceptance_pu > 0.3
+
+
 def test_a_bus_fed_exciter_lets_a_terminal_fault_die_away():
     def sustained_pu(bus_fed):
         changes = HEAVY | OFF_LINE | {"machines.G1.exciter.bus_fed": bus_fed}
