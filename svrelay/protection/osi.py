@@ -36,6 +36,7 @@ from svrelay.protection.swing import (
     is_past_return,
     track_swing,
 )
+from svrelay.protection.switching import is_balanced
 from svrelay.protection.timers import (
     is_below,
     restrain,
@@ -48,6 +49,7 @@ _SUDDEN_S = 0.04  # no rotor gets there this fast, but a breaker closed out of p
 _INDEX, _CROSSING, _IN_FAULT, _DRAINED = range(4)  # stages
 _REACH_PER_TRANSIENT, _REACH_PER_TRANSFORMER = 3.0, 2.0
 _DRAINED_S = 0.02
+_VERDICT_S = 0.1  # outlasts a gap in the samples, or a doubt about the VTs
 
 
 class OsiSettings(DcElementSettings):
@@ -68,9 +70,21 @@ class OsiSettings(DcElementSettings):
         ge=0,
         le=10,
     )
+    swing_voltage_pu: float = setting(
+        0.9, "Above this terminal voltage no swing is at 180°, however many vars the machine gives",
+        unit="pu", ge=0.3, le=1.2,
+    )  # fmt: skip
     slip_angle_deg: float = setting(
         450.0, "Stage 3 does not wait for a close fault to end once the rotor has turned this far",
         unit="°", ge=180, le=720,
+    )  # fmt: skip
+    grid_rocof_hz_per_s: float = setting(
+        2.0, "Stage 3 allows for a grid whose frequency moves this fast during a fault",
+        unit="Hz/s", ge=0, le=10,
+    )  # fmt: skip
+    drained_share: float = setting(
+        0.4, "Stage 4 takes the flux for lost when E' is below this share of U; 0 switches it off",
+        ge=0, le=0.8,
     )  # fmt: skip
     delay_s: float = setting(0.01, "How long a stage must see the slip", unit="s", ge=0, le=1)
     hold_s: float = setting(
@@ -119,7 +133,9 @@ def _configure(own: Osi, settings: OsiSettings, plant: Plant) -> None:
     transient_pu = plant.machine.given("xd_transient")
     own.swing.behind = complex(plant.machine.rs, transient_pu)
     own.swing.circle = transient_pu / (transient_pu + _reach_pu(settings, plant.machine))
-    own.swing.slip_angle_deg = settings.slip_angle_deg
+    own.swing.verdict_s = settings.delay_s + _VERDICT_S
+    for name in SwingRules.__annotations__.keys() & OsiSettings.model_fields.keys():
+        setattr(own.swing, name, getattr(settings, name))
 
 
 @inline_kernel
@@ -135,9 +151,9 @@ def _compare(own: Osi, state: OsiState, inputs: Inputs) -> None:
 
 
 @inline_kernel
-def _supervise_index(element: Element, swing: Swing) -> None:
+def _supervise_index(element: Element, swing: Swing, inputs: Inputs) -> None:
     is_sudden = swing.close_s - element.elapsed_s[_INDEX] < _SUDDEN_S
-    if not swing.is_balanced:
+    if not is_balanced(inputs.current):
         restrain(element, 2)
     elif not (is_sudden or is_past_return(swing, 1 if swing.advance_deg > 0 else -1)):
         restrain(element, 1)
@@ -162,10 +178,10 @@ def step(element: Element, own: Osi, state: OsiState, inputs: Inputs) -> None:
     if not own.is_published:
         element.values[1] = swing.advance_deg
         if element.operate:
-            _supervise_index(element, swing)
+            _supervise_index(element, swing, inputs)
         run_stage(element, _CROSSING, has_crossed(swing), own.delay_s)
         run_stage(element, _IN_FAULT, has_slipped_in_fault(own.swing, swing), own.delay_s)
-        is_drained = swing.is_drained and swing.is_balanced
+        is_drained = swing.is_drained and is_balanced(inputs.current)
         run_stage(element, _DRAINED, is_drained, max(own.delay_s, _DRAINED_S))
     if element.operate:
         state.held_s = own.hold_s

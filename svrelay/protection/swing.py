@@ -4,13 +4,13 @@ The swing circle lies on the X axis of the impedance plane, from −X'd to the r
 centre is within the reach shows in one of three ways:
 
 - Crossing. The impedance passes smoothly through the circle from one side to the other, so that
-  the power changes sign. It also does so at 0°, but there the current is falling and the voltage
-  is healthy.
+  the power changes sign. A neighbour that slips also moves it so, as does a swing back through 0°
+  with the field forced. So E' itself must be turning that way, fast enough to account for it.
 - During a fault. A close fault hides the grid, so the turn of E' is counted until the fault is
-  cleared. In a finite grid all rotors gain speed together, so the count is then checked against the
-  angle between E' and the voltage at the reach. It says only which turn that angle is on.
+  cleared. The angle to the voltage at the reach is then measured, and the count says only which
+  turn it is on. A finite grid turns too, so the least turn that its ROCOF allows is taken.
 - Without flux. A machine that has lost its flux slips as an induction machine, and its power never
-  changes sign. E' then sinks smoothly to almost nothing.
+  changes sign. E' then sinks smoothly to a small share of U, and the power falls away.
 """
 
 import math
@@ -19,42 +19,36 @@ from svrelay.compiled.kernel import inline_kernel, kernel
 from svrelay.compiled.records import Record
 from svrelay.measure.grid import PASSES_PER_CYCLE
 from svrelay.measure.inputs import Inputs
-from svrelay.measure.meter import angle_rad, magnitude, scaled, squared, wrapped_deg
+from svrelay.measure.meter import angle_rad, magnitude, scaled, wrapped_deg
 from svrelay.protection.element import Element
 from svrelay.protection.switching import Switching, has_just_settled, is_smooth, watch_switching
 
 # The locus is followed as X'd·S/E'², which is j at a terminal fault. The swing circle is then the
-# half plane above X'd/(X'd + reach), and a close fault lies above:
-_CLOSE = 0.45
-_BLINDER = 0.03  # a smaller real part has no sure sign
-_SWING_VOLTAGE_PU = 0.9  # at 180° the voltage is lower, even with the field forced
-_STEADY_CURRENT = 0.9  # the share of its recent value that the reactive part keeps at a crossing
-_LEAST_ADVANCE_DEG = 45.0  # a rotor that crosses has run ahead, or behind, at least this far
-# How far the grid may seem to have turned in a fault, with the rotor's turn as positive. The angle
-# at the reach is up to 60° out, and the other rotors may have followed as far again.
-_LEAST_GRID_DEG, _MOST_GRID_DEG = -60.0, 120.0
+# half plane above X'd/(X'd + reach).
+_CLOSE = 0.45  # a fault within about X'd of the terminals lies above this
+_BLINDER = 0.03  # a smaller real part, or power, is within the instruments' errors of zero
+_OWN_SHARE = 0.5  # of the slip's speed: the rotor must do more of the moving than the far side
+_QUARTER_TURN_DEG = 90.0  # the circle's edge, and the most that the angle at the reach is out by
 _SHAFT_MARGIN = 0.2  # a share, for losses and the governor
-_DRAINED_PU, _MAGNETISING_PU = 0.2, 0.3
-_FAULTED_PU = 0.3  # of voltage; a long close fault drains the flux of a rotor that is still in step
-_UNBALANCED = 0.3  # I2/I1; any unbalanced fault near the machine gives more
-_LONGEST_FAULT_S = 2.5
-_VERDICT_S = 0.1  # for which a slip during a fault is told after the clearing
+_SHAFT_S, _GRID_S = 5.0, 2.0  # a turbine's lag, and a slow swing's period: times to forget in
 _DEAD_PU = 0.02
-# Time constants:
-_RECENT_S, _ADVANCE_S, _GRID_FREQUENCY_S, _SHAFT_S = 0.2, 1.0, 2.0, 5.0
 
 
 class SwingRules(Record):
     behind: complex  # Rs + jX'd
     circle: float  # X'd/(X'd + reach)
+    swing_voltage_pu: float
     slip_angle_deg: float
+    grid_rocof_hz_per_s: float
+    drained_share: float
+    verdict_s: float  # for which a slip during a fault is told after the clearing
 
 
 class Swing(Record):
     passes: int  # since the samples were last unfit
+    unfit_s: float
     inner: complex  # E'
     power_pu: float  # across the air gap
-    is_balanced: bool
     switching: Switching
     # From before the swing:
     grid_hz: float
@@ -62,13 +56,16 @@ class Swing(Record):
     # The crossing:
     close_s: float
     advance_deg: float
-    recent_reactive: float
     side: int  # the sign of the power within the circle; 0 if not known
+    side_real: float  # the locus and the advance when it was last on that side
+    side_deg: float
+    own_share: float  # of the speed of the last crossings, which the turn of E' explains
     has_crossed: bool
     # The fault:
     fault_s: float  # 0 while there is none
     before: complex  # the locus as it began
     fault_deg: float  # the turn of E' since
+    switching_deg: float  # and its turn during a switching, not yet added to that
     verdict_s: float  # still to go
     # The flux:
     has_had_flux: bool
@@ -87,9 +84,35 @@ def has_crossed(swing: Swing) -> bool:
 
 
 @inline_kernel
+def _grid_turn_deg(rules: SwingRules, swing: Swing) -> float:
+    """The most that the grid can have turned since the fault began."""
+    return 360 * rules.grid_rocof_hz_per_s * swing.fault_s**2 / 2
+
+
+@inline_kernel
 def has_slipped_in_fault(rules: SwingRules, swing: Swing) -> bool:
-    is_on = swing.fault_s > 0 and abs(swing.fault_deg) > rules.slip_angle_deg
-    return is_on or swing.verdict_s > 0
+    least_deg = max(rules.slip_angle_deg, _grid_turn_deg(rules, swing))
+    return (swing.fault_s > 0 and abs(swing.fault_deg) > least_deg) or swing.verdict_s > 0
+
+
+@inline_kernel
+def _take_side(swing: Swing, side: int, point: complex) -> None:
+    swing.side, swing.side_real, swing.side_deg = side, point.real, swing.advance_deg
+
+
+@inline_kernel
+def _judge_crossing(swing: Swing, point: complex) -> None:
+    # Against a grid of 1 pu the locus is a circle, whose radius is its top over 1 + E'.
+    radius = point.imag / (1 + magnitude(swing.inner))
+    slip_deg = math.degrees(abs(point.real - swing.side_real) / radius)
+    share = swing.side * (swing.advance_deg - swing.side_deg) / slip_deg
+    # Half of the last share counts too, for a plant that slips on against a grid that gives way.
+    swing.own_share = min(max(swing.own_share / 2 + share, 0.0), 1.0)
+    # A fault's losses may brake the whole grid, so there only the way that the shaft drives counts.
+    is_driven = not swing.fault_s or swing.side * swing.shaft_pu > _BLINDER
+    is_own = swing.own_share > _OWN_SHARE or point.imag > 1  # no neighbour's centre is in here
+    is_coming_back = swing.side * swing.advance_deg < -_QUARTER_TURN_DEG
+    swing.has_crossed = is_driven and is_own and not is_coming_back
 
 
 @inline_kernel
@@ -99,9 +122,8 @@ def _watch_crossing(swing: Swing, point: complex, is_inside: bool) -> None:
     elif abs(point.real) > _BLINDER:
         side = 1 if point.real > 0 else -1
         if side == -swing.side:
-            is_far = point.imag > _STEADY_CURRENT * swing.recent_reactive
-            swing.has_crossed = is_far and swing.side * swing.advance_deg > _LEAST_ADVANCE_DEG
-        swing.side = side
+            _judge_crossing(swing, point)
+        _take_side(swing, side, point)
 
 
 @inline_kernel
@@ -115,14 +137,16 @@ def _judge_fault(rules: SwingRules, swing: Swing, point: complex) -> None:
     """Once it is cleared."""
     side = 1 if swing.fault_deg > 0 else -1
     counted_deg = side * (_angle_deg(rules, swing.before) + swing.fault_deg)
-    grid_deg = wrapped_deg(counted_deg - side * _angle_deg(rules, point))
-    is_borne_out = counted_deg > 180 and _LEAST_GRID_DEG < grid_deg < _MOST_GRID_DEG
-    angle_deg = counted_deg - grid_deg if is_borne_out else 0.0
-    has_slipped = angle_deg > (180 if is_past_return(swing, side) else 360)
-    if has_slipped or has_slipped_in_fault(rules, swing):
-        swing.verdict_s = _VERDICT_S
-    elif angle_deg > 90:  # within the circle, so it is followed on from the side that it came in by
-        swing.side = side
+    least_deg = counted_deg - _QUARTER_TURN_DEG - _grid_turn_deg(rules, swing)
+    angle_deg = least_deg + (side * _angle_deg(rules, point) - least_deg) % 360
+    if angle_deg > counted_deg + _QUARTER_TURN_DEG:  # the two do not agree
+        angle_deg = 0.0
+    if angle_deg > (180 if is_past_return(swing, side) else 360) or has_slipped_in_fault(
+        rules, swing
+    ):
+        swing.verdict_s = rules.verdict_s
+    elif angle_deg > _QUARTER_TURN_DEG:
+        _take_side(swing, side, point)  # it is followed on from the side that it came in by
 
 
 @inline_kernel
@@ -131,7 +155,7 @@ def _watch_fault(
 ) -> None:
     """One switching into the close region begins a fault, and the next ends it."""
     is_close = point.imag > _CLOSE
-    swing.fault_deg += turn_deg
+    swing.switching_deg += turn_deg
     if swing.fault_s:
         swing.fault_s += pass_s
     elif swing.switching.doubtful_passes:  # a gap can hide the switching
@@ -139,32 +163,38 @@ def _watch_fault(
         return
     if not is_smooth(swing.switching):
         return
+    # A weak E' may whirl round as the current steps, and only its net turn is the rotor's.
+    swing.fault_deg, swing.switching_deg = swing.fault_deg + wrapped_deg(swing.switching_deg), 0.0
     # No swing is close while the rotor has hardly moved, so such a fault has only changed.
-    is_same_fault = is_close and swing.fault_s > 0 and abs(swing.fault_deg) < _LEAST_ADVANCE_DEG
+    is_same_fault = is_close and swing.fault_s > 0 and abs(swing.fault_deg) < _QUARTER_TURN_DEG / 2
     if has_just_settled(swing.switching) and not is_same_fault:
         if swing.fault_s:
             _judge_fault(rules, swing, point)
         is_first = swing.passes > 2 * PASSES_PER_CYCLE and not swing.fault_s
         swing.fault_s = pass_s if is_close and is_first else 0.0
-    if not (is_close and 0 < swing.fault_s < _LONGEST_FAULT_S):
+    if not (is_close and swing.fault_s):
         swing.fault_s, swing.fault_deg, swing.before = 0.0, 0.0, point
 
 
 @inline_kernel
-def _watch_flux(swing: Swing, inputs: Inputs, inner_pu: float, is_arc: bool) -> None:
-    has_flux = inner_pu > _DRAINED_PU
+def _watch_flux(rules: SwingRules, swing: Swing, share: float, is_arc: bool) -> None:
+    """`share` is E' over U."""
+    has_flux = share > rules.drained_share
     swing.has_had_flux = is_arc and (swing.has_had_flux or has_flux)
-    is_magnetised = -inputs.power.imag > _MAGNETISING_PU * inputs.voltage.positive_pu
-    is_magnetised &= inputs.voltage.positive_pu > _FAULTED_PU
     is_let_go = abs(swing.power_pu) < (1 - _SHAFT_MARGIN) * abs(swing.shaft_pu)
-    swing.is_drained = swing.has_had_flux and not has_flux and is_magnetised and is_let_go
+    # A long close fault also drains the flux, of a rotor that may still be in step.
+    swing.is_drained = swing.has_had_flux and not has_flux and is_let_go and not swing.fault_s
 
 
 @kernel
 def _restart(swing: Swing, inputs: Inputs) -> None:
-    swing.grid_hz, swing.shaft_pu = inputs.frequency.median_hz, swing.power_pu
+    """A short break may end in a fault, so what was known before it is kept."""
+    swing.unfit_s += inputs.pass_s
+    if swing.unfit_s > _GRID_S or not swing.grid_hz:
+        swing.grid_hz, swing.shaft_pu = inputs.frequency.median_hz, swing.power_pu
+        swing.unfit_s = math.inf
     swing.close_s = swing.advance_deg = swing.fault_s = swing.fault_deg = swing.verdict_s = 0.0
-    swing.side = 0
+    swing.side, swing.switching_deg = 0, 0.0
     swing.has_crossed = swing.has_had_flux = swing.is_drained = False
 
 
@@ -175,7 +205,6 @@ def track_swing(rules: SwingRules, swing: Swing, element: Element, inputs: Input
     inner = voltage.positive + rules.behind * current.positive
     power, before = inner * current.positive.conjugate(), swing.inner
     swing.inner, swing.power_pu = inner, power.real
-    swing.is_balanced = squared(current.negative) < _UNBALANCED**2 * squared(current.positive)
     inner_pu, voltage_pu = magnitude(inner), voltage.positive_pu
     is_dead = max(inner_pu, voltage_pu) < _DEAD_PU
     is_unfit = current.cause != 0 or voltage.cause != 0 or voltage.has_failed or is_dead
@@ -184,26 +213,26 @@ def track_swing(rules: SwingRules, swing: Swing, element: Element, inputs: Input
         _restart(swing, inputs)
         return
 
+    swing.unfit_s = 0.0
     point = scaled(power, rules.behind.imag / max(inner_pu, _DEAD_PU) ** 2)
+    if voltage_pu > rules.swing_voltage_pu:  # many vars at a healthy voltage are a forced field
+        point = complex(point.real, min(point.imag, 0.0))
     # Scaled like this, the power stays bounded when either voltage vanishes.
     bounded = scaled(power, 2 * rules.behind.imag / (inner_pu**2 + voltage_pu**2))
     watch_switching(swing.switching, bounded, swing.passes, element.is_held)
-    is_arc = is_smooth(swing.switching)
-    is_inside = point.imag > rules.circle and voltage_pu < _SWING_VOLTAGE_PU
+    is_arc, is_inside = is_smooth(swing.switching), point.imag > rules.circle
     turns = angle_rad(inner * before.conjugate()) * (1 / math.tau) + 1 / PASSES_PER_CYCLE
     slip_hz = turns / pass_s - swing.grid_hz
     swing.advance_deg += 360 * slip_hz * pass_s
     swing.close_s = swing.close_s + pass_s if point.imag > _CLOSE else 0.0
-    swing.recent_reactive += (point.imag - swing.recent_reactive) * (
-        pass_s / _RECENT_S if is_arc else 1.0
-    )
     if not is_inside:
-        swing.advance_deg *= 1 - pass_s / _ADVANCE_S
-        swing.grid_hz += slip_hz * pass_s / _GRID_FREQUENCY_S
+        swing.advance_deg *= 1 - 2 * pass_s / _GRID_S
+        swing.own_share *= 1 - pass_s / _GRID_S
+        swing.grid_hz += slip_hz * pass_s / _GRID_S
         swing.shaft_pu += (swing.power_pu - swing.shaft_pu) * pass_s / _SHAFT_S
-    if not (element.is_held or element.is_blocked):
+    if not element.is_held:
         swing.verdict_s = max(swing.verdict_s - pass_s, 0.0)
     _watch_fault(rules, swing, point, 360 * slip_hz * pass_s, pass_s)
-    _watch_flux(swing, inputs, inner_pu, is_arc)
+    _watch_flux(rules, swing, inner_pu / max(voltage_pu, _DEAD_PU), is_arc)
     if not (element.is_held and is_arc):
         _watch_crossing(swing, point, is_inside and is_arc)

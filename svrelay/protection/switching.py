@@ -5,12 +5,13 @@ from typing import Annotated
 from svrelay.compiled.kernel import inline_kernel
 from svrelay.compiled.records import Complexes, Record
 from svrelay.measure.grid import PASSES_PER_CYCLE
-from svrelay.measure.meter import magnitude, squared
+from svrelay.measure.meter import Meter, magnitude, squared
 
 _ARC_BEND = 0.3  # over one cycle, the arc of a 10 Hz slip bends by this share of its length
 _NOISE_BEND, _GAP_BEND = 0.05, 0.5  # and noise, or made-up samples, by this much more
 _SETTLING_PASSES = 15  # after the last corner, until the window has left the switching behind
 _SLOTS = 32
+_UNBALANCED = 0.3  # I2/I1; any unbalanced fault near the machine gives more
 
 
 class Switching(Record):
@@ -30,6 +31,11 @@ def watch_switching(state: Switching, power: complex, passes: int, is_held: bool
     allowed += _ARC_BEND * magnitude(power - oldest)
     is_arc = passes > PASSES_PER_CYCLE and squared(power - middle - middle + oldest) < allowed**2
     state.smooth_passes = state.smooth_passes + 1 if is_arc else 0
+
+
+@inline_kernel
+def is_balanced(current: Meter) -> bool:
+    return squared(current.negative) < _UNBALANCED**2 * squared(current.positive)
 
 
 @inline_kernel

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import svrelay
 from svrelay.studies.clearing import critical_clearing_s
 from tests.support.bus import without
+from tests.support.commissioning import drawing
 from tests.support.equations import CYCLE, comparator, delay, trace, wander
 from tests.support.injection import (
     MACHINE,
@@ -251,3 +252,89 @@ def test_a_gap_as_the_fault_begins_costs_no_slip(gap_at_s):
     signal.volts[during], signal.amperes[during] = shorted.volts[during], shorted.amperes[during]
     frames = without(signal.frames(), gap_at_s, gap_at_s + 0.004)
     assert 0.9 < inject(make_config(osi={}), frames).first("trip") < 1
+
+
+@pytest.mark.parametrize("grid_hz", [50, 50.4])
+@pytest.mark.parametrize("slip_hz", [2, 5])
+@pytest.mark.parametrize("is_own", [True, False], ids=["own slip", "neighbour's slip"])
+def test_the_same_locus_trips_only_if_the_machine_s_own_rotor_turns(is_own, slip_hz, grid_hz):
+    """The machine swings ahead by 60°. Then either it or the far source goes on turning."""
+
+    def angle_deg(t):
+        return np.interp(t, [0.5, 0.8], [20, 80]) + 360 * slip_hz * np.maximum(t - 0.8, 0)
+
+    def far_hz(t):
+        return np.interp(t, [0.5, 0.8], [50, grid_hz]) - slip_hz * (t >= 0.8) * (not is_own)
+
+    outcome = inject(make_config(osi={}), swing(angle_deg, 0.6, 3, grid_hz=far_hz).frames())
+    assert outcome.of("unblocked") and bool(outcome.of("trip")) == is_own
+
+
+def test_a_plant_that_slips_on_trips_though_the_grid_does_most_of_the_turning():
+    signal = swing(lambda t: 20 + 720 * np.maximum(t - 0.5, 0), 0.6, 3, grid_hz=step(0.5, 50, 48.9))
+    assert 0.7 < inject(make_config(osi={}), signal.frames()).first("trip") < 1.8
+
+
+def test_a_slip_through_the_machine_trips_though_only_the_grid_turns():
+    signal = swing(slip, 0.15, grid_hz=step(0.55, 50, 49))
+    assert 0.94 < inject(make_config(osi={}), signal.frames()).first("trip") < 1.1
+
+
+def with_a_close_fault(signal, angle_deg, grid_hz, until_s):
+    fed = {"voltage": 0.2, "voltage_deg": angle_deg, "current": 0.8 / 0.3, "current_deg": -89}
+    shorted = Signal(len(signal.t) / (50 * CYCLE), 50, grid_hz, **fed)
+    during = (signal.t >= 0.5) & (signal.t < until_s)
+    signal.volts[during], signal.amperes[during] = shorted.volts[during], shorted.amperes[during]
+    return signal
+
+
+@pytest.mark.parametrize("hz_per_s", [1.8, -1.8])
+@pytest.mark.parametrize(("allowed_hz_per_s", "trips"), [(2, False), (0, True)])
+def test_a_grid_that_turns_with_the_rotor_through_a_long_fault(hz_per_s, allowed_hz_per_s, trips):
+    """In 1.4 s both turn by 635°."""
+
+    def grid_hz(t):
+        return 50 + hz_per_s * np.clip(t - 0.5, 0, 1.4)
+
+    angle_deg = step(0, 20, 20)
+    signal = with_a_close_fault(
+        swing(angle_deg, 0.3, 2.5, grid_hz=grid_hz), angle_deg, grid_hz, 1.9
+    )
+    outcome = inject(make_config(osi={"grid_rocof_hz_per_s": allowed_hz_per_s}), signal.frames())
+    assert bool(outcome.of("trip")) == trips
+
+
+def test_a_forced_field_after_a_fault_is_not_taken_for_a_rotor_at_180_degrees():
+    """All rotors gain 200° in the fault. E' then drives 2 pu of vars at 1.15 pu of voltage."""
+    grid_hz, after = step(0.5, 50, 50.7), partial(step, 0.5)
+    signal = Signal(
+        2, 50, grid_hz, voltage=after(1, 1.15), current=after(0.5, 2), current_deg=after(-20, -95)
+    )
+    frames = with_a_close_fault(signal, 0.0, grid_hz, 1.3).frames()
+    assert not inject(make_config(osi={}), frames).of("trip")
+    assert inject(make_config(osi={"swing_voltage_pu": 1.2, "reach_pu": 1.5}), frames).of("start")
+
+
+def test_a_long_delay_does_not_outlast_the_verdict_on_a_fault():
+    def angle_deg(t):
+        return np.interp(t, [0.5, 0.9, 1.3], [20, 300, 380])
+
+    signal = with_a_close_fault(swing(angle_deg, 0.3), angle_deg, 50, 0.9)
+    outcome = inject(make_config(osi={"delay_s": 0.3}), signal.frames())
+    assert outcome.times("trip") == [pytest.approx(0.9 + 0.04 + 0.3, abs=0.02)]
+
+
+@pytest.mark.parametrize(("p_pu", "trips"), [(0.25, True), (0.75, False)])
+def test_a_machine_with_a_large_transient_reactance_slips_with_some_flux_left(p_pu, trips):
+    """E' ends at 0.3 of U. The machine has slipped only if it has also let go of its load."""
+
+    def admittance(t):
+        return np.interp(t, [0.5, 2.5], [0.75, p_pu / 1.2]) + 1j * np.interp(
+            t, [0.5, 2.5], [0, 1.5]
+        )
+
+    machine = MACHINE | {"xd_transient": 0.5}
+    outcome = inject(
+        make_config(machine=machine, osi={}), Signal(3, **drawing(admittance)).frames()
+    )
+    assert [trip["stage"] for trip in outcome.of("trip")] == [4] * trips
