@@ -31,6 +31,7 @@ class Cycles(Record):
     estimate_hz: float
     median_hz: float  # 2.2 cycles older than the estimate, and free of jumps
     shift_deg: float  # of the positive sequence; positive if it jumped ahead
+    is_spread: bool  # the shift is taken over three cycles, for a gap
     earlier_pu: float  # the lowest phase voltage two cycles ago
     sag_pu: float  # its fall since
 
@@ -75,7 +76,8 @@ def time_cycles(cycles: Cycles, inputs: Inputs) -> None:
     cycles.shift_deg = (
         360 * cycles.cycle_s * (cycles.estimate_hz + before_hz - 2 * cycles.median_hz)
     )
-    if inputs.n - voltage.made_up_at <= ESTIMATE_PASSES + _SPREAD_PASSES:
+    cycles.is_spread = inputs.n - voltage.made_up_at <= ESTIMATE_PASSES + _SPREAD_PASSES
+    if cycles.is_spread:
         # Stand-ins from before a jump spread it over a third cycle.
         three_hz = cycles.estimate_hz + before_hz + _ago(cycles, 2.0, _ESTIMATE)
         spread_deg = 360 * cycles.cycle_s * (three_hz - 3 * _ago(cycles, 1.0, _MEDIAN))

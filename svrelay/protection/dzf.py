@@ -19,6 +19,7 @@ from svrelay.compiled.kernel import inline_kernel
 from svrelay.compiled.records import Record
 from svrelay.config.base import setting
 from svrelay.config.machine import Machine
+from svrelay.measure.grid import PASSES_PER_CYCLE
 from svrelay.measure.inputs import Inputs
 from svrelay.protection import needs
 from svrelay.protection.element import Element
@@ -81,6 +82,8 @@ class DzfState(Record):
     tie: Tie
     slip_hz: float  # smoothed
     slipping_s: float
+    expected_hz: float
+    trend_hz_per_s: float
 
 
 def _derive(settings: DzfSettings, _machine: Machine, _nominal_hz: float) -> DzfSettings:
@@ -107,13 +110,32 @@ def _run_slow_stage(element: Element, own: Dzf, state: DzfState, slip_hz: float)
     run_stage(element, _SLOW, is_island and state.slipping_s > own.slow_delay_s, 0.0)
 
 
+@inline_kernel
+def _has_real_phasors(inputs: Inputs) -> bool:
+    """A gap leaves the phasors a cycle before it leaves the frequencies."""
+    voltage_at = max(inputs.voltage.made_up_at, inputs.reference.made_up_at)
+    return inputs.n - max(voltage_at, inputs.current.made_up_at) > PASSES_PER_CYCLE
+
+
+@inline_kernel
+def _expected_hz(element: Element, state: DzfState, slip_hz: float) -> float:
+    """Made-up samples hold a frequency back, so through a gap the difference keeps its trend."""
+    if element.is_held and element.passes:
+        state.expected_hz += state.trend_hz_per_s * element.pass_s
+    else:
+        lag_hz = slip_hz - state.slip_hz if element.passes else 0.0
+        state.expected_hz, state.trend_hz_per_s = slip_hz, lag_hz / _SMOOTHING_S
+    return state.expected_hz
+
+
 @callback
 def step(element: Element, own: Dzf, state: DzfState, inputs: Inputs) -> None:
     pair, tie = inputs.pair, state.tie
     slip_hz = pair.frequency_hz - pair.reference_frequency_hz
-    if not (element.is_held and element.passes):
+    if _has_real_phasors(inputs) or not (element.is_held and element.passes):
         track_tie(tie, pair, own.max_tie_pu, element.pass_s, element.passes == 0)
-    is_apart = is_above(element, _FAST, abs(slip_hz), own.threshold_hz, own.hysteresis_hz)
+    size_hz = max(abs(slip_hz), abs(_expected_hz(element, state, slip_hz)))
+    is_apart = is_above(element, _FAST, size_hz, own.threshold_hz, own.hysteresis_hz)
     run_stage(element, _FAST, is_apart, own.delay_s)
     _run_slow_stage(element, own, state, slip_hz)
     if element.operate and is_tied(tie):

@@ -3,7 +3,8 @@
 The field winding's flux shows at the terminals as E'q, and its current as E. With no field voltage
 the flux falls at E/T'd0, and keeps falling. A regulator moves it fast only briefly. So a follower
 tracks the flux at no more than E/T, where T is longer than any machine's T'd0, and the *shortfall*
-is how far the flux has dropped below that follower. A slow move leaves none.
+is how far the flux has dropped below that follower. A slow move leaves none. A faster one
+eases off as it nears its end, while an unfed field keeps its pace, the fall for each unit of E.
 
 The flux also dips on each forward swing, but there the machine gives more power than its shaft
 does, and a machine that is losing its field does not.
@@ -18,6 +19,7 @@ _PASSES = 4  # the flux is slow, so one pass in this many will do
 _STEP_S = 0.1  # values are averaged over a step, to take out noise
 _SKIPPED_S = 0.03  # of each step, so that no sudden change is in the phasors of two
 _FALLING_STEPS = 3  # a sudden change then shows as two falls at most
+_KEPT_PACE = 0.75  # of the last second's; the rest is for errors in E
 _SWING_POWER_PU = 0.05
 _SWING_S = 2.0  # after a fault, when the power says nothing of the shaft's
 _RECOVERY_S = 20.0  # after a fault, when the flux may still be coming back
@@ -39,7 +41,8 @@ class Flux(Record):
     sums: complex  # of E'q + j·|E'| over this step
     means: complex  # over the last
     follower_pu: float
-    falls: int  # steps in a row in which E'q fell faster than the follower can
+    pace: float  # of the fall of E'q, smoothed; the follower's is 1
+    falls: int  # steps in a row in which E'q outran the follower and kept its pace
     size_falls: int  # and in which |E'| fell
     recent_pu: float  # |E'|, smoothed
     slow_pu: float  # more so
@@ -58,7 +61,9 @@ class Flux(Record):
 def _end_step(flux: Flux, most_pu: float) -> None:
     means = scaled(flux.sums, 1 / flux.summed_s)
     fall = flux.means - means
-    flux.falls = flux.falls + 1 if fall.real > most_pu else 0
+    pace = fall.real / max(most_pu, _CREEP_PU / 2)
+    flux.pace += (pace - flux.pace) * _STEP_S / _SLOW_S
+    flux.falls = flux.falls + 1 if pace > max(1.0, _KEPT_PACE * flux.pace) else 0
     flux.size_falls = flux.size_falls + 1 if fall.imag > _RECOVERY_PU else 0
     flux.follower_pu += min(max(means.real - flux.follower_pu, -most_pu), most_pu)
     flux.shortfall_pu = flux.follower_pu - means.real
@@ -100,6 +105,8 @@ def track_flux(rules: FluxRules, flux: Flux, inputs: Inputs, calm_s: float) -> N
     flux.is_swinging = power_pu > flux.shaft_pu + _SWING_POWER_PU
     if flux.is_swinging:
         flux.falls = flux.size_falls = 0
+        if calm_s < _RECOVERY_S:  # what a fault's swing takes from the flux is no collapse
+            flux.slow_pu = min(flux.slow_pu, size_pu)
     flux.is_falling = flux.falls >= _FALLING_STEPS
     flux.collapse_pu = flux.slow_pu - size_pu if flux.size_falls >= _FALLING_STEPS else 0.0
     is_rising = size_pu > flux.recent_pu + _RECOVERY_PU or flux.recent_pu > flux.slow_pu + _CREEP_PU

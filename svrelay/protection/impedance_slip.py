@@ -97,7 +97,7 @@ class SlipState(Record):
     side: int  # where it was last: 1 generating, -1 motoring, 0 not known
     inside_s: float  # since then
     across_s: float  # on the other side
-    astray_passes: int  # on the other side, without having crossed
+    astray_passes: int  # on another side, without having crossed
     counted: int
     since_slip_s: float
 
@@ -137,7 +137,7 @@ def _reach_side(
     if has_crossed:
         state.counted, state.since_slip_s = state.counted + 1, 0.0
     # As a fault enters the phasors' window, the impedance may show on either side for a moment.
-    state.astray_passes = state.astray_passes + 1 if side == -state.side else 0
+    state.astray_passes = state.astray_passes + 1 if side != state.side else 0
     if has_crossed or not 0 < state.astray_passes <= PASSES_PER_CYCLE:
         state.side = side
     state.inside_s = 0.0
@@ -157,7 +157,7 @@ def step(element: Element, own: ImpedanceSlip, state: SlipState, inputs: Inputs)
     if not element.passes or (state.since_slip_s > own.hold_s and not is_inside):
         state.counted = 0
     if not (element.passes and has_current):
-        state.side, state.inside_s = 0, 0.0
+        state.side, state.inside_s, state.astray_passes = 0, 0.0, 0
     elif is_inside:
         state.inside_s, state.across_s = state.inside_s + element.pass_s, 0.0
     elif abs(across) > 1:

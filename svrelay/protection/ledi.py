@@ -8,7 +8,6 @@ The product is also positive when any two signs are the other way, as when the f
 the index is given a minus sign unless all three are right. The size of δ serves for a motor too.
 """
 
-import cmath
 import math
 from typing import Annotated
 
@@ -19,6 +18,7 @@ from svrelay.config.base import setting
 from svrelay.config.machine import Machine
 from svrelay.measure.grid import HIGHEST_TRACKED_HZ, PASSES_PER_CYCLE
 from svrelay.measure.inputs import Inputs
+from svrelay.measure.meter import angle_rad
 from svrelay.measure.sliding import delayed, fill, put
 from svrelay.protection import needs
 from svrelay.protection.element import Element
@@ -104,15 +104,15 @@ def step(element: Element, own: Ledi, state: LediState, inputs: Inputs) -> None:
     voltage, current = inputs.voltage, inputs.current
     u = voltage.positive
     behind = u + complex(0.0, own.reactance) * current.positive
-    angle_rad = abs(cmath.phase(behind * u.conjugate()))
+    load_rad = abs(angle_rad(behind * u.conjugate()))
     voltage_change = _change(state, element, own.window_s, _VOLTAGE, voltage.positive_pu)
     reactive_change = _change(state, element, own.window_s, _REACTIVE, inputs.power.imag)
-    angle_change = _change(state, element, own.window_s, _ANGLE, angle_rad)
+    angle_change = _change(state, element, own.window_s, _ANGLE, load_rad)
     index = _GAIN * abs(voltage_change * reactive_change * angle_change)
     if max(voltage_change, reactive_change, -angle_change) > 0:
         index = -index
     element.values[0], element.values[1] = index, voltage.positive_pu
-    element.values[2], element.values[3] = inputs.power.imag, math.degrees(angle_rad)
+    element.values[2], element.values[3] = inputs.power.imag, math.degrees(load_rad)
     is_losing = is_above(element, 0, index, own.threshold, own.hysteresis * own.threshold)
     run_stage(element, 0, is_losing, own.delay_s)
 

@@ -52,6 +52,7 @@ _SURE_FALL_PU = 0.02  # of the flux, which without load has little to lose
 _OFFSET_GONE_S = 0.3
 _FAULTED_PU = 0.4
 _HIDDEN_FAULT_PU = 0.2  # a failed field takes about a second to move the power this far
+_UNSURE_S = 0.25  # a swing that is passing its starting point has left it by then
 _DIP_SHARE = 0.7  # of the voltage two cycles ago; no field fails that fast
 
 
@@ -87,7 +88,7 @@ class LoeiSettings(DcElementSettings):
         le=100,
     )
     shortfall_pu: float = setting(
-        0.18, "How much flux must be lost beyond what so slow a fall explains",
+        0.12, "How much flux must be lost beyond what so slow a fall explains",
         unit="pu", ge=0.02, le=2,
     )  # fmt: skip
     capability_pu: float | None = setting(
@@ -143,7 +144,7 @@ class Loei(Record):
 
 class LoeiState(Record):
     growth: float  # of the zone, once entered
-    was_unfit: bool
+    unsure_s: float  # still to go since a break in the samples
     power: complex  # the last that rested on real samples
     dc: DcElement
     flux: Flux
@@ -205,13 +206,12 @@ def _watch_dips(dc: DcElement, inputs: Inputs) -> None:
 def _watch_outages(state: LoeiState, inputs: Inputs) -> None:
     """A break in the samples may have hidden a fault, if the power is far from what it was."""
     if inputs.voltage.cause or inputs.current.cause:
-        state.was_unfit = True
-        return
-    is_astray = state.was_unfit and squared(inputs.power - state.power) > _HIDDEN_FAULT_PU**2
-    if is_astray and state.flux.has_begun:
-        state.dc.has_been_up, state.dc.down_s = True, 0.0
-    state.was_unfit = False
-    if inputs.n > max(inputs.voltage.made_up_at, inputs.current.made_up_at) + PASSES_PER_CYCLE:
+        state.unsure_s = _UNSURE_S if state.flux.has_begun else 0.0
+    elif state.unsure_s > 0:
+        state.unsure_s -= inputs.pass_s
+        if squared(inputs.power - state.power) > _HIDDEN_FAULT_PU**2:
+            state.dc.has_been_up, state.dc.down_s, state.unsure_s = True, 0.0, 0.0
+    elif inputs.n > max(inputs.voltage.made_up_at, inputs.current.made_up_at) + PASSES_PER_CYCLE:
         state.power = inputs.power
 
 

@@ -99,7 +99,8 @@ def track_tie(tie: Tie, pair: Pair, max_tie_pu: float, pass_s: float, is_new: bo
     tie.seen_s += pass_s
 
     change = min(squared(admittance - tie.from_admittance), squared(current - tie.from_current))
-    has_changed = change * max_tie_pu**2 > math.radians(_STEP_DEG) ** 2
+    # Across a gap in the samples the angle may have taken several steps at once.
+    has_changed = change * max_tie_pu**2 > math.radians(max(_STEP_DEG, abs(tie.step_deg))) ** 2
     is_faulted = pair.lowest_reference_pu < _REFERENCE_FAULT_PU or (
         -admittance.imag > _FAULT_SUSCEPTANCE_PU and pair.lowest_phase_pu < _FAULT_VOLTAGE_PU
     )

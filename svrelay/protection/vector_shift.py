@@ -4,7 +4,6 @@ So it does at a fault, which is why the conventional form trips on faults far aw
 starts on the jump, and operates once the cycles that follow confirm an island.
 """
 
-import cmath
 import math
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -14,7 +13,7 @@ from svrelay.compiled.records import Floats, Record
 from svrelay.config.base import setting
 from svrelay.measure.grid import PASSES_PER_CYCLE
 from svrelay.measure.inputs import Inputs
-from svrelay.measure.meter import Meter
+from svrelay.measure.meter import Meter, angle_rad
 from svrelay.measure.sliding import delayed, fill, put
 from svrelay.protection import confirmation
 from svrelay.protection.confirmation import (
@@ -30,7 +29,7 @@ from svrelay.protection.confirmation import (
 )
 from svrelay.protection.element import Element
 from svrelay.protection.function import Function, Plant
-from svrelay.protection.timers import restrain, run_stage
+from svrelay.protection.timers import is_above, restrain, run_stage
 
 _SLOTS = 64
 _WINDOW_CYCLES = 2.0
@@ -69,7 +68,7 @@ def _configure(own: VectorShift, settings: VectorShiftSettings, _plant: Plant) -
 @kernel
 def _line_shift_deg(state: VectorShiftState, passes: int, voltage: Meter, line: int) -> float:
     phasor = voltage.phasors[line] - voltage.phasors[(line + 1) % 3]
-    angle_deg = math.degrees(cmath.phase(phasor * voltage.positive.conjugate()))
+    angle_deg = math.degrees(angle_rad(phasor * voltage.positive.conjugate()))
     angle_deg = (angle_deg + 120 * line + 150) % 360  # 180 when balanced, far from the wrap
     if not passes:
         fill(state.line_angles_deg, line, angle_deg)
@@ -91,10 +90,11 @@ def step(element: Element, own: VectorShift, state: VectorShiftState, inputs: In
     least, most = min(a, b, c), max(a, b, c)
     shift_deg = most if own.lines == 1 else least if own.lines == 3 else a + b + c - least - most
     margin_deg = own.hysteresis * own.angle_deg
-    has_jumped = is_ready(
-        rules, after, element, inputs, _WINDOW_CYCLES
-    ) and shift_deg > own.angle_deg - (margin_deg if element.operated else 0.0)
-    run_stage(element, 0, has_jumped, least_delay_s(after))
+    has_jumped = is_ready(rules, after, element, inputs, _WINDOW_CYCLES)
+    has_jumped &= is_above(element, 0, shift_deg, own.angle_deg, margin_deg)
+    # A gap leaves too little of a jump to time it. The confirmation is security enough.
+    is_glimpse = after.cycles.is_spread and not (rules.is_conventional or element.is_held)
+    run_stage(element, 0, has_jumped, 0.0 if is_glimpse else least_delay_s(after))
     hold_start(rules, after, element, element.operate)
     if not rules.is_conventional:
         element.operate = is_confirmed(rules, after)

@@ -213,3 +213,17 @@ def test_an_outage_counts_as_a_fault_only_if_the_power_has_moved(before, trip_s)
     signal = Signal(4.2, **drawing(lambda t: np.conj(np.where(t < 1, before, 0.8 - 0.55j))))
     outcome = inject(make_config(loei={}), without(signal.frames(), 0.5, 1.3))
     assert outcome.times("trip") == [pytest.approx(trip_s, abs=0.1)]
+
+
+@pytest.mark.parametrize(("eases_off", "trips"), [(True, False), (False, True)])
+def test_a_fast_move_into_the_zone_trips_only_if_it_keeps_its_pace(eases_off, trips):
+    """Both end within the capability, and both outrun an unfed field with a T'd0 of 20 s."""
+
+    def power(t):
+        since_s = np.maximum(t - 1, 0)
+        moved = 0.42 * (1 - np.exp(-since_s / 1.4)) if eases_off else 0.1 * since_s
+        return 0.5 - 1j * np.minimum(moved, 0.48)
+
+    outcome = running_at(power, duration_s=7)
+    assert outcome.of("start")
+    assert [trip["stage"] for trip in outcome.of("trip")] == [1] * trips
