@@ -12,6 +12,7 @@ from pydantic import model_validator
 from svrelay.compiled.kernel import kernel
 from svrelay.compiled.records import Floats, Record
 from svrelay.config.base import REQUIRED, SettingError, Settings, setting
+from svrelay.measure.grid import PASSES_PER_CYCLE
 from svrelay.protection.element import STAGES, Element
 from svrelay.protection.stages import ABOVE, Stages, configure_stages
 from svrelay.protection.timers import is_above, run_inverse_stage, run_stage
@@ -39,6 +40,7 @@ Curve = Literal[
 # An inverse time has no bound near the threshold, so `memory_s` is cut off here.
 LONGEST_MEMORY_S = 60.0
 _REMEMBERED_MULTIPLE = 1.1
+_DIP_PASSES = PASSES_PER_CYCLE // 2
 
 
 class OvercurrentStage(Settings):
@@ -89,6 +91,11 @@ class Curves(Record):
     c_s: Annotated[Floats, STAGES]
 
 
+class Peak(Record):
+    current_pu: float
+    passes: int  # for which it has been kept
+
+
 def configure_curves(curves: Curves, stages: Sequence[OvercurrentStage], hysteresis: float) -> None:
     for number, stage in enumerate(stages):
         curves.k_s[number], curves.a[number], curves.c_s[number] = stage.shape
@@ -107,9 +114,13 @@ def curve_time_s(k_s: float, a: float, c_s: float, multiple: float) -> float:
 
 
 @kernel
-def run_curves(curves: Curves, element: Element, current_pu: float) -> float:
-    """Returns how far the furthest inverse stage has come, from 0 to 1."""
-    stages, furthest = curves.stages, 0.0
+def run_curves(curves: Curves, peak: Peak, element: Element, current_pu: float) -> None:
+    """Sets the first two values: the current, and the furthest inverse stage's progress up to 1."""
+    # A saturated CT's reading dips within each half cycle, which must not make one trip into two.
+    peak.passes += 1
+    if not element.operated or current_pu > peak.current_pu or peak.passes > _DIP_PASSES:
+        peak.current_pu, peak.passes = current_pu, 0
+    stages, furthest, current_pu = curves.stages, 0.0, peak.current_pu
     for stage in range(stages.count):
         threshold = stages.thresholds[stage]
         is_over = is_above(element, stage, current_pu, threshold, stages.margins[stage])
@@ -120,4 +131,4 @@ def run_curves(curves: Curves, element: Element, current_pu: float) -> float:
         else:
             run_stage(element, stage, is_over, stages.delays_s[stage])
         furthest = max(furthest, element.progress[stage])
-    return min(furthest, 1.0)
+    element.values[0], element.values[1] = current_pu, min(furthest, 1.0)

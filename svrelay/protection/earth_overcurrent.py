@@ -9,12 +9,13 @@ from svrelay.protection import needs
 from svrelay.protection.curves import (
     Curves,
     OvercurrentStage,
+    Peak,
     configure_curves,
     curves_memory_s,
     run_curves,
 )
 from svrelay.protection.element import Element
-from svrelay.protection.function import Function, NoState, Plant
+from svrelay.protection.function import Function, Plant
 from svrelay.protection.settings import FunctionSettings, stages_setting
 
 
@@ -55,12 +56,12 @@ def _needs(_settings: EarthOvercurrentSettings, plant: Plant) -> int:
 
 
 @callback
-def step(element: Element, curves: Curves, _state: NoState, inputs: Inputs) -> None:
+def step(element: Element, curves: Curves, peak: Peak, inputs: Inputs) -> None:
     if element.plan.needs & needs.EARTH_CURRENT:
-        element.values[0] = fault_current_pu(inputs.earth_current, inputs.n, 0)
+        current_pu = fault_current_pu(inputs.earth_current, inputs.n, 0)
     else:
-        element.values[0] = 3 * magnitude(inputs.current.zero)
-    element.values[1] = run_curves(curves, element, element.values[0])
+        current_pu = 3 * magnitude(inputs.current.zero)
+    run_curves(curves, peak, element, current_pu)
 
 
 FUNCTION = Function(
@@ -70,6 +71,7 @@ FUNCTION = Function(
     logical_node=("Gnd", "PTOC"),
     needs=_needs,
     step=step,
+    state=Peak,
     parameters=Curves,
     configure=lambda curves, own, _: configure_curves(curves, own.stages, own.hysteresis),
     values=("earth_current_pu", "curve_progress"),

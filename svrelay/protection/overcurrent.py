@@ -5,15 +5,14 @@ stage holds its progress within the drop-out margin, and loses it on dropping ou
 """
 
 from svrelay.compiled.callback import callback
-from svrelay.compiled.records import Record
 from svrelay.config.base import setting
 from svrelay.measure.fault_current import fault_current_pu
-from svrelay.measure.grid import PASSES_PER_CYCLE
 from svrelay.measure.inputs import Inputs
 from svrelay.protection import needs
 from svrelay.protection.curves import (
     Curves,
     OvercurrentStage,
+    Peak,
     configure_curves,
     curves_memory_s,
     run_curves,
@@ -22,8 +21,6 @@ from svrelay.protection.element import Element
 from svrelay.protection.function import Function
 from svrelay.protection.settings import FunctionSettings, stages_setting
 from svrelay.protection.stages import phases_beyond
-
-_DIP_PASSES = PASSES_PER_CYCLE // 2
 
 
 class OvercurrentSettings(FunctionSettings):
@@ -43,22 +40,12 @@ class OvercurrentSettings(FunctionSettings):
     )
 
 
-class State(Record):
-    kept_pu: float
-    kept_passes: int
-
-
 @callback
-def step(element: Element, curves: Curves, state: State, inputs: Inputs) -> None:
+def step(element: Element, curves: Curves, peak: Peak, inputs: Inputs) -> None:
     a = fault_current_pu(inputs.current, inputs.n, 0)
     b = fault_current_pu(inputs.current, inputs.n, 1)
     c = fault_current_pu(inputs.current, inputs.n, 2)
-    # A saturated CT's reading dips within each half cycle, which must not make one trip into two.
-    state.kept_passes += 1
-    if not element.operated or max(a, b, c) > state.kept_pu or state.kept_passes > _DIP_PASSES:
-        state.kept_pu, state.kept_passes = max(a, b, c), 0
-    element.values[0] = state.kept_pu
-    element.values[1] = run_curves(curves, element, element.values[0])
+    run_curves(curves, peak, element, max(a, b, c))
     element.phases = phases_beyond(curves.stages, element, a, b, c)
 
 
@@ -69,7 +56,7 @@ FUNCTION = Function(
     logical_node=("Phs", "PTOC"),
     needs=needs.CURRENT | needs.ANY_HIGH_VALUE,
     step=step,
-    state=State,
+    state=Peak,
     parameters=Curves,
     configure=lambda curves, own, _: configure_curves(curves, own.stages, own.hysteresis),
     values=("current_pu", "curve_progress"),

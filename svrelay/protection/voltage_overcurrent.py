@@ -21,6 +21,7 @@ from svrelay.protection import needs
 from svrelay.protection.curves import (
     Curves,
     OvercurrentStage,
+    Peak,
     configure_curves,
     curves_memory_s,
     run_curves,
@@ -74,6 +75,7 @@ class Parameters(Record):
 
 
 class State(Record):
+    peak: Peak
     is_low: Annotated[Integers, 3]
     has_had_voltage: bool
     unexplained_s: float  # for which current has flowed although it has had none
@@ -118,8 +120,8 @@ def step(element: Element, parameters: Parameters, state: State, inputs: Inputs)
     a = fault_current_pu(inputs.current, inputs.n, 0) / _share(parameters, state, inputs, 0)
     b = fault_current_pu(inputs.current, inputs.n, 1) / _share(parameters, state, inputs, 1)
     c = fault_current_pu(inputs.current, inputs.n, 2) / _share(parameters, state, inputs, 2)
-    element.values[0], element.values[2] = max(a, b, c), inputs.current.highest_pu
-    element.values[1] = run_curves(parameters.curves, element, element.values[0])
+    run_curves(parameters.curves, state.peak, element, max(a, b, c))
+    element.values[2] = inputs.current.highest_pu
     element.phases = phases_beyond(parameters.curves.stages, element, a, b, c)
 
 

@@ -131,3 +131,14 @@ def test_a_passing_earth_fault_does_not_prove_a_low_share_healthy():
     unit.neutral_voltage += unit.wave(-0.5, 0.4, 0.9) + unit.wave(0.04, 0.4, 0.9, order=3)
     outcome = unit.run(third_harmonic={})
     assert outcome.of("reset", "third_harmonic") and not outcome.of("trip")
+
+
+@pytest.mark.parametrize("passed_deg", [40, 60, 90])
+@pytest.mark.parametrize("threshold_pu", [2, 3, 4, 5])
+def test_a_saturated_ct_makes_no_second_trip_of_earth_overcurrent(passed_deg, threshold_pu):
+    """After its first cycle, the CT passes only the beginning of each half wave."""
+    unit = Unit(0.8)
+    is_passed = (unit.t < 0.42) | (np.degrees(unit.angle) % 180 < passed_deg)
+    unit.earth_current += unit.wave(-7j, 0.4) * is_passed
+    outcome = unit.run(earth_overcurrent={"stages": [{"threshold_pu": threshold_pu, "delay_s": 0}]})
+    assert len(outcome.of("trip")) == 1
