@@ -163,12 +163,13 @@ def _judge(parameters: Parameters, state: State, inputs: Inputs) -> None:
     is_more = magnitude(state.means[slot, _I2]) > magnitude(state.before[_I2])
     state.is_plain = is_more and state.change_pu > _PLAIN * pick_up_pu
     grid_pu = magnitude(state.ratio)
+    has_three_currents = inputs.current.lowest_pu > 0.03 * inputs.current.highest_pu
     state.is_inside = (
         state.change_pu > pick_up_pu * (1 - _HYSTERESIS * state.is_inside)
         and magnitude(voltage) > parameters.slope * dip_pu
         and _LEAST_GRID_PU < grid_pu < _MOST_GRID_PU
         and (state.ratio * _GRID_DIRECTION.conjugate()).real > _SECTOR * grid_pu
-        and inputs.current.lowest_pu > 0.03 * inputs.current.highest_pu  # or a CT is open
+        and (has_three_currents or magnitude(voltage) > _VOLTAGE_DRIFT_PU)  # or a CT has opened
     )
 
 

@@ -8,6 +8,9 @@ Magnetising current flows into the zone and never leaves. Inrush shows by its se
 phase may have little of it, so each phase is held by the second harmonic of all three together. A
 fault current that is far larger than the inrush is therefore not held. Overfluxing shows by its
 fifth harmonic, in each phase alike. The unrestrained stage is set above any magnetising current.
+
+Inrush also stands still for a part of each cycle, while the core is out of saturation. A fault
+beneath it fills those gaps with a sine wave, and that may end the hold.
 """
 
 import math
@@ -21,7 +24,7 @@ from svrelay.compiled.records import Floats, Integers, Record
 from svrelay.config.base import SettingError, setting
 from svrelay.measure.grid import PASSES_PER_CYCLE
 from svrelay.measure.inputs import Inputs
-from svrelay.measure.meter import Meter, harmonic, magnitude, sample_at
+from svrelay.measure.meter import Meter, harmonic, magnitude, mean_pu, sample_at
 from svrelay.protection import needs
 from svrelay.protection.element import Element
 from svrelay.protection.function import Function, Plant
@@ -35,12 +38,16 @@ from svrelay.protection.two_ends import (
     Slopes,
     TwoEnds,
     judge_phases,
+    peaks_pu,
+    swing_pu,
 )
 
 _SATURATION, _INRUSH, _OVERFLUXING = 1, 2, 3
 _RESTRAINED, _UNRESTRAINED = 0, 1
 # While a wave enters the window its harmonics read at random, so their absence has to last.
 _FREE_PASSES = PASSES_PER_CYCLE // 2
+_GAPLESS_PASSES = 3 * PASSES_PER_CYCLE  # the first cycles of a deep inrush have the shortest gaps
+_GAP_SHARE = 0.2  # of the peak; what a saturated CT or ringing leaves in a gap is less
 _MOST_OVERFLUXING_PU = 2.0  # the fifth harmonic of a larger current comes from a saturated CT
 
 
@@ -62,6 +69,9 @@ class TransformerDifferentialSettings(SlopeSettings):
         0.15, "This share of second harmonic in the differential means inrush", ge=0.05, le=1
     )
     cross_blocking: bool = setting(True, "Whether each phase is held by the inrush of all three")
+    gaps_prove_inrush: bool = setting(
+        False, "Whether inrush holds a phase only while its current has a gap in each cycle"
+    )
     fifth_harmonic: float = setting(
         0.25, "This share of fifth harmonic in the differential means overfluxing", ge=0.05, le=1
     )
@@ -81,6 +91,7 @@ class Parameters(Record):
     unrestrained_pu: float
     second_harmonic: float
     cross_blocking: bool
+    gaps_prove_inrush: bool
     fifth_harmonic: float
     scale: float  # from the machine's rating to the transformer's
     weights: Annotated[Floats, 2, 3]  # by end: of a phase itself, and of the two that follow it
@@ -90,6 +101,7 @@ class State(Record):
     ends: TwoEnds
     seconds_pu: Annotated[Floats, 3]
     free_passes: Annotated[Integers, 3]  # without the harmonics of magnetising current
+    gapless_passes: Annotated[Integers, 3]
     restraint: int  # the last that held a phase
 
 
@@ -133,6 +145,18 @@ def _harmonic_pu(parameters: Parameters, inputs: Inputs, phase: int, order: int)
 
 
 @kernel
+def _has_no_gaps(parameters: Parameters, state: State, inputs: Inputs, phase: int) -> bool:
+    """A test set's mix of harmonics has none either, but it lacks the offset of inrush."""
+    ends, least_pu, offset_pu = state.ends, parameters.slopes.threshold_pu, 0.0
+    for other in range(3):
+        offset_pu += abs(mean_pu(inputs.high_side, other)) + abs(mean_pu(inputs.current, other))
+    level_pu = max(least_pu, _GAP_SHARE * peaks_pu(ends, phase, inputs.n)[1])
+    is_swinging = ends.above_passes[phase] > 1 and swing_pu(ends, phase, inputs.n) > level_pu
+    state.gapless_passes[phase] = state.gapless_passes[phase] + 1 if is_swinging else 0
+    return bool(state.gapless_passes[phase] > _GAPLESS_PASSES and offset_pu > least_pu / 2)
+
+
+@kernel
 def _judge_harmonics(
     parameters: Parameters, state: State, element: Element, inputs: Inputs
 ) -> None:
@@ -152,7 +176,8 @@ def _judge_harmonics(
         if differential_pu == element.values[0]:
             element.values[2], element.values[3] = second, fifth
         state.free_passes[phase] += 1
-        if second > parameters.second_harmonic:
+        is_fault = parameters.gaps_prove_inrush and _has_no_gaps(parameters, state, inputs, phase)
+        if second > parameters.second_harmonic and not is_fault:
             state.free_passes[phase], state.restraint = 0, _INRUSH
         elif fifth > parameters.fifth_harmonic and differential_pu < _MOST_OVERFLUXING_PU:
             state.free_passes[phase], state.restraint = 0, _OVERFLUXING

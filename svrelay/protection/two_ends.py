@@ -8,8 +8,9 @@ A wild sample moves a phasor for a whole cycle. So the samples must bear the pha
 A CT may saturate in an external fault. It takes a moment to do so, and until then both ends rise
 together. A phase that has seen this is *wary* for a while, and then operates only on what no
 saturated CT can give: currents that flow in from both ends; a clean sine wave at both ends, or at
-the end with far less current; or a differential current without gaps, since a CT leaves saturation
-each time its current passes zero. A fault that evolves into the zone gives one of these.
+the end with far less current; a differential current without gaps, since a CT leaves saturation
+each time its current passes zero; or a current that leaves zero far more steeply than the other
+end's clean one. A fault that evolves into the zone gives one of these.
 """
 
 import math
@@ -38,6 +39,9 @@ _GAP_LEVEL, _GAP_SLOPE = 0.25, 0.15  # of the peak; a sine wave moves by 0.31 a 
 _LEAST_PEAK_PU = 0.5  # or an instrument's offset could hide a gap
 _OF_REMOVED = 1.3  # a dead CT leaves as much as is removed, and an earth fault 1.7 times or more
 _OPPOSED = math.cos(math.radians(105))  # a saturated CT's current leads by less than 90°
+_TOO_STEEP = 1.8 * math.tau / PASSES_PER_CYCLE  # in a pass, as a share of a sine wave's peak
+_SLOPE_GAIN = 2 * math.sin(math.tau / PASSES_PER_CYCLE)
+_BEND_GAIN = 2 - 2 * math.cos(math.tau / PASSES_PER_CYCLE)
 
 
 class Slopes(Record):
@@ -161,6 +165,25 @@ def _alternates_without_gap(ends: TwoEnds, phase: int, n: int) -> bool:
 
 
 @kernel
+def _steepest_growth_pu(ends: TwoEnds, end: int, phase: int, n: int) -> float:
+    """Away from zero, in one pass of the last cycle. Saturation can only lessen that."""
+    steepest = 0.0
+    for back in range(PASSES_PER_CYCLE):
+        value, before = _sample(ends, end, phase, n - back), _sample(ends, end, phase, n - back - 1)
+        steepest = max(steepest, value - max(before, 0.0), min(before, 0.0) - value)
+    return steepest
+
+
+@inline_kernel
+def swing_pu(ends: TwoEnds, phase: int, n: int) -> float:
+    """The size of the sine wave, with any offset, through the last three differential samples."""
+    now, last = _difference(ends, phase, n), _difference(ends, phase, n - 1)
+    before = _difference(ends, phase, n - 2)
+    slope, bend = (now - before) / _SLOPE_GAIN, (now - 2 * last + before) / _BEND_GAIN
+    return math.sqrt(slope * slope + bend * bend)
+
+
+@kernel
 def _highest_pu(ends: TwoEnds, end: int) -> float:
     a, b, c = ends.phasors[end, 0], ends.phasors[end, 1], ends.phasors[end, 2]
     return max(magnitude(a), magnitude(b), magnitude(c)) + ends.removed_pu
@@ -184,6 +207,10 @@ def _is_no_saturation(ends: TwoEnds, slopes: Slopes, phase: int, n: int) -> bool
     would_show_gaps = slopes.keeps_gaps and (is_clean[0] or is_clean[1])
     if would_show_gaps and _alternates_without_gap(ends, phase, n):
         return True
+    if would_show_gaps and has_two_currents and is_clean[0] != is_clean[1]:
+        clean_pu, distorted = (size_0, 1) if is_clean[0] else (size_1, 0)
+        if _steepest_growth_pu(ends, distorted, phase, n) > _TOO_STEEP * clean_pu:
+            return True
     # What a CT loses to an offset is mostly offset itself. It loses everything only while the
     # offset is so large that the current never passes zero.
     if abs(offset) > (0.5 if has_two_currents else 0.95) * differential:

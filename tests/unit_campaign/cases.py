@@ -78,12 +78,12 @@ def differential_heavy_fault(trial):
 def differential_evolving_fault(trial):
     """The external fault goes on, so the CT stays saturated.
 
-    Left out is a fault whose whole added current is lost in that CT, which no measurement shows.
+    Left out is a fault whose whole added current is beyond its merging unit's range.
     """
     unit = trial.begin("differential", 0.6)
     rise, fall = trial.one_of((1.5, 0), (0.5, 1), (0.3, 2), (0, 1.5))
-    ends = ("current", "neutral") if fall else ("current",)
-    saturate = through_fault(trial, ends)
+    trial.unclipped = None if fall else "neutral"
+    saturate = through_fault(trial, ("current", "neutral"))
     at_s = trial.at_s + trial.between(0.02, 0.2)
     through = unit.current - unit.wave(sequences(unit.load))
     cycle = np.ones(round(unit.rate * trial.cycle_s))
@@ -145,6 +145,21 @@ def transformer_inrush(trial):
     energise(trial, trial.spread(2, 10))
     if trial.one_of(True, False):
         trial.saturate("high_side", 20)
+
+
+@case
+def transformer_inrush_judged_by_its_gaps(trial):
+    transformer_inrush(trial)
+    trial.tables["transformer_differential"] = {"gaps_prove_inrush": True}
+
+
+@case
+def transformer_fault_beneath_inrush(trial):
+    unit = trial.begin("transformer_differential", 0.5, load=0)
+    trial.tables["transformer_differential"] = {"gaps_prove_inrush": True}
+    energise(trial, trial.spread(2, 8))
+    unit.high_side -= trial.fault(trial.spread(2, 6), trial.one_of("ab", "abc"))
+    return Call(trial.at_s, 0.2)
 
 
 @case

@@ -26,14 +26,9 @@ class Result(NamedTuple):
     after_s: float | None = None
 
 
-class Trial:
+class Dice:
     def __init__(self, name, seed):
         self.random = np.random.default_rng([zlib.crc32(name.encode()), seed])
-        self.nominal_hz = self.one_of(50, 60)
-        self.hz = self.nominal_hz * self.one_of(1, self.between(0.94, 1.04))
-        self.cycle_s, self.at_s = 1 / self.hz, self.between(0.5, 0.52)
-        self.vector_group, self.rates = self.one_of(0, 1, 5, 11), {}
-        self.tables, self.has_gap, self.notes = {}, self.one_of(False, False, True), {}
 
     def between(self, low, high):
         return float(self.random.uniform(low, high))
@@ -44,6 +39,17 @@ class Trial:
 
     def one_of(self, *choices):
         return choices[self.random.integers(len(choices))]
+
+
+class Trial(Dice):
+    def __init__(self, name, seed):
+        super().__init__(name, seed)
+        self.nominal_hz = self.one_of(50, 60)
+        self.hz = self.nominal_hz * self.one_of(1, self.between(0.94, 1.04))
+        self.cycle_s, self.at_s = 1 / self.hz, self.between(0.5, 0.52)
+        self.vector_group, self.rates = self.one_of(0, 1, 5, 11), {}
+        self.unclipped = None
+        self.tables, self.has_gap, self.notes = {}, self.one_of(False, False, True), {}
 
     def begin(self, function, lasting_s, load=None):
         """A healthy unit that runs on for `lasting_s` after `at_s`."""
@@ -67,7 +73,7 @@ class Trial:
         knee = max(2.5, size * self.spread(1 / 3, 3))
         self.notes |= {"saturated": signal, "knee": knee}
         values = getattr(self.unit, signal)
-        if self.one_of(True, False, False, False):
+        if self.one_of(True, False, False, False) and signal != self.unclipped:
             self.notes["clipped"] = True
             np.clip(values, -knee, knee, out=values)
             return
