@@ -89,9 +89,11 @@ def drop_out(core: Core, bay: Bay, element: Element) -> None:
 
 @kernel
 def block(core: Core, bay: Bay, element: Element, cause: int) -> None:
-    """Block the element and restart its timers."""
-    if element.passes:
-        element.alarm = False
+    """Block the element and restart its timers. Bad samples do not show that an alarm is over."""
+    is_unknown = causes.FILLING <= cause % causes.ELSEWHERE <= causes.UNSYNCHRONISED
+    is_unknown |= cause % causes.ELSEWHERE in (causes.FROZEN, causes.CLIPPED, causes.MADE_UP)
+    element.alarm = element.alarmed and is_unknown
+    if element.passes or element.alarm != element.alarmed:
         drop_out(core, bay, element)
         element.passes = 0
         for value in range(VALUES):

@@ -273,6 +273,7 @@ class Feed(Record):
     vouched_until: int  # a lane that only watches it may rest until this sample
     voltage_verdict: Verdict
     frequency_verdict: Verdict
+    checked_voltage_pu: float  # where the voltage last came to rest, until both have agreed
     order_verdict: Verdict
     stream: Stream
     route: Route  # of its usual frame

@@ -2,7 +2,8 @@
 
 A wrong nominal voltage, frequency or vector group is wrong from the start, whereas a disturbance
 follows normal running. So each is reported only until it has once agreed for a while. Phase order
-is watched all the time.
+is watched all the time. A machine that is starting is not judged: it is idle and unexcited, or its
+voltage is still moving, or is in proportion to a low speed.
 """
 
 import math
@@ -10,7 +11,7 @@ import math
 from svrelay.compiled.kernel import inline_kernel, kernel
 from svrelay.engine.state import Bay, Feed, Verdict
 from svrelay.measure.grid import PASSES_PER_CYCLE, SAMPLES_PER_CYCLE
-from svrelay.measure.inputs import Inputs
+from svrelay.measure.inputs import DEAD_PU, Inputs
 from svrelay.measure.meter import rms_pu
 from svrelay.streams import causes
 from svrelay.streams.causes import Conditions, set_condition
@@ -19,6 +20,8 @@ _STEADY_PASSES = 8 * PASSES_PER_CYCLE
 _ENERGISED_PU = 0.002  # so that 0.4 kV on a stream set for 110 kV is noticed
 _VOLTAGE_TOLERANCE = 0.25
 _FREQUENCY_TOLERANCE = 0.08
+_MOVING_SHARE = 0.01
+_FLUX_TOLERANCE = 0.1
 _SAME_PACE_HZ = 0.1
 _STANDING_ANGLE_DEG = 15.0
 
@@ -35,6 +38,29 @@ def _debounce(
         set_condition(conditions, cause, not agrees)
 
 
+@kernel
+def _check_nominals(feed: Feed, inputs: Inputs) -> None:
+    meter, conditions, hz = inputs.voltage, feed.stream.conditions, inputs.frequency.hz
+    # The true rms, since a phasor reads low at a frequency that is not being followed.
+    voltage_pu = max(rms_pu(meter, 0), rms_pu(meter, 1), rms_pu(meter, 2))
+    speed_pu = hz / inputs.nominal_hz
+    is_starting = abs(voltage_pu - feed.checked_voltage_pu) > _MOVING_SHARE * voltage_pu
+    if is_starting:
+        feed.checked_voltage_pu = voltage_pu
+    is_starting |= inputs.machine.is_idle and voltage_pu < DEAD_PU
+    is_starting |= speed_pu < 1 and abs(voltage_pu - speed_pu) < _FLUX_TOLERANCE * speed_pu
+    verdict, agrees = feed.voltage_verdict, abs(voltage_pu - 1) < _VOLTAGE_TOLERANCE
+    if meter.highest_line_pu <= _ENERGISED_PU or (is_starting and not agrees):
+        verdict.run_passes = 0
+    elif not verdict.has_agreed:
+        _debounce(verdict, agrees, conditions, causes.WRONG_VOLTAGE, voltage_pu)
+    verdict, agrees = feed.frequency_verdict, abs(speed_pu - 1) < _FREQUENCY_TOLERANCE
+    if is_starting and not agrees:
+        verdict.run_passes = 0
+    elif inputs.is_voltage_frequency and not verdict.has_agreed:
+        _debounce(verdict, agrees, conditions, causes.WRONG_FREQUENCY, hz)
+
+
 @inline_kernel
 def check_stream(feed: Feed, inputs: Inputs) -> None:
     """Also gives the stream its frequency."""
@@ -43,17 +69,8 @@ def check_stream(feed: Feed, inputs: Inputs) -> None:
     if meter.cause:
         return
     _debounce(feed.order_verdict, not meter.is_reversed, conditions, causes.VOLTAGE_ORDER, 0.0)
-    if not feed.voltage_verdict.has_agreed:
-        # The true rms, since a phasor reads low at a frequency that is not being followed.
-        voltage_pu = max(rms_pu(meter, 0), rms_pu(meter, 1), rms_pu(meter, 2))
-        if meter.highest_line_pu > _ENERGISED_PU:
-            agrees = abs(voltage_pu - 1) < _VOLTAGE_TOLERANCE
-            _debounce(feed.voltage_verdict, agrees, conditions, causes.WRONG_VOLTAGE, voltage_pu)
-        else:
-            feed.voltage_verdict.run_passes = 0
-    if not feed.frequency_verdict.has_agreed and inputs.is_voltage_frequency:
-        agrees = abs(hz / inputs.nominal_hz - 1) < _FREQUENCY_TOLERANCE
-        _debounce(feed.frequency_verdict, agrees, conditions, causes.WRONG_FREQUENCY, hz)
+    if not (feed.voltage_verdict.has_agreed and feed.frequency_verdict.has_agreed):
+        _check_nominals(feed, inputs)
 
 
 @inline_kernel

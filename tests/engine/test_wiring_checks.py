@@ -1,8 +1,9 @@
 """Warnings when what is measured contradicts the config."""
 
+import numpy as np
 import pytest
 
-from tests.support.injection import Signal, inject, make_config, step
+from tests.support.injection import Signal, inject, make_config, ramp, step
 
 
 def reasons(config, *batches):
@@ -46,3 +47,26 @@ def test_a_wrong_vector_group_names_the_right_one(set_group, real_group):
 def test_a_disturbance_after_normal_running_raises_no_warning_about_the_config():
     signal = Signal(1.5, voltage=step(0.6, 1.0, 0.6), current=step(0.6, 0.5, 0.8))
     assert not reasons(make_config(osi={}), signal.frames())
+
+
+@pytest.mark.parametrize("nominal_hz", [50, 60])
+@pytest.mark.parametrize(
+    ("speed", "voltage"),
+    [
+        (ramp(0, 0.2, 0.1), ramp(0, 0.2, 0.1)),
+        (lambda _: 0.4, 0.4),
+        (ramp(0, 0.6, 0.05), lambda t: np.interp(t, (5, 7), (0.02, 1))),
+        (lambda _: 1, lambda t: np.interp(t, (1, 8), (0.02, 1))),
+    ],
+    ids=["excited from rest", "held at low speed", "excited at 85 %", "excited at speed"],
+)
+def test_a_run_up_raises_no_warning(nominal_hz, speed, voltage):
+    signal = Signal(8, nominal_hz, lambda t: nominal_hz * speed(t), voltage, current=0)
+    assert not reasons(make_config(nominal_hz, osi={}), signal.frames())
+
+
+@pytest.mark.parametrize("current", [0, 0.5])
+def test_a_wrong_voltage_and_a_wrong_frequency_together(current):
+    config = make_config(60, osi={}, gen={"nominal_kv": 110})
+    found = reasons(config, Signal(1.6, current=current).frames())
+    assert {"wrong_voltage", "wrong_frequency"} <= found.keys()

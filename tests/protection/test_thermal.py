@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from svrelay.engine.engine import Engine
+from tests.support.bus import without
+from tests.support.injection import Signal, inject, make_config, step
 from tests.support.unit import Unit, sequences, unit_config
 
 
@@ -52,3 +54,11 @@ def test_the_heat_is_kept_through_a_reload():
     engine.request_settings(unit_config(overvoltage={}, **tables(alarm_heat=0.8)))
     (trip,) = (e for e in engine.feed(frames.take(slice(4000, None))) if e["event"] == "trip")
     assert trip["t"] == pytest.approx(0.21 + time_s(1.5, 0), abs=0.01)
+
+
+def test_its_alarm_outlasts_a_silent_stream_and_ends_as_the_stator_cools():
+    signal = Signal(4, current=step(2, 1.08, 0.3))
+    config = make_config(thermal={"time_constant_s": 2, "initial_heat": 0.92})
+    outcome = inject(config, without(signal.frames(), 0.5, 1.5))
+    raised_s, cleared_s = (e["t"] for e in outcome.events if e.get("condition") == "thermal")
+    assert outcome.times("blocked", "thermal")[-1] > 0.5 > raised_s and 2 < cleared_s < 2.3
