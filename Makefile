@@ -36,6 +36,7 @@ CASES ?= 100000
 campaign: $(VENV)/.tools
 	$(BIN)/python -m tests.campaign $(CASES)
 	$(BIN)/python -m tests.unit_campaign 200
+	$(BIN)/python -m tests.instrument_sweep 200
 
 # Kills a running relay at random moments, and checks its journal, records and MQTT afterwards.
 KILLS ?= 200

@@ -168,7 +168,8 @@ def hold_cause(lane: Lane, element: Element) -> int:
 @kernel
 def restraint_cause(lane: Lane, needs: int) -> int:
     inputs = lane.inputs
-    if inputs.voltage.is_suspect and _needs_healthy_vts(needs):
+    is_harmless = lane.vt.is_fading and needs & need.FREQUENCY != 0
+    if inputs.voltage.is_suspect and _needs_healthy_vts(needs) and not is_harmless:
         return causes.VT_SUSPECT
     if lane.is_clock_suspect and not needs & need.ANY_CLOCK:
         return causes.CLOCK_SUSPECT

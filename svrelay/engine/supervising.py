@@ -20,7 +20,7 @@ from svrelay.engine.wiring_checks import check_angle, vouch_for
 from svrelay.measure.inputs import CURRENT, REFERENCE, VOLTAGE
 from svrelay.measure.meter import Meter
 from svrelay.streams import causes
-from svrelay.streams.causes import hold_condition
+from svrelay.streams.causes import hold_condition, is_active
 from svrelay.streams.timing import recent_offset_ns
 from svrelay.supervision.clocks import live_product, watch_clock, watch_counter, watch_jump
 from svrelay.supervision.ct import supervise_ct
@@ -84,7 +84,7 @@ def _supervise_pair(lane: Lane, bay: Bay) -> int:
     """Returns the conditions found."""
     inputs, reference = lane.inputs, lane.inputs.reference
     supervise_reference(lane.reference, lane.plan.vt, inputs)
-    read_pair(inputs, lane.plan.vt.has_rating, reference.is_timed)
+    read_pair(lane.reference, inputs, lane.plan.vt.has_rating, reference.is_timed)
     watch_jump(lane.jump, inputs)
     inputs.pair.is_fit &= not (lane.jump.is_suspect or lane.is_clock_suspect)
     if lane.is_pairing:
@@ -119,13 +119,16 @@ def supervise(core: Core, lane: Lane, bay: Bay) -> None:
     lane.contact_wrong_s = lane.contact_wrong_s + inputs.pass_s if is_wrong else 0.0
     found = int(lane.contact_wrong_s > _CONTACT_WRONG_S) << causes.CONTACT_WRONG
 
-    supervise_vt(lane.vt, lane.plan.vt, inputs)
-    found |= int(inputs.voltage.has_failed) << causes.VT_FAILURE
+    if inputs.current.cause == causes.NOT_WIRED:  # a lane that has the currents may have found it
+        inputs.voltage.has_failed = is_active(bay.conditions, causes.VT_FAILURE)
+    else:
+        supervise_vt(lane.vt, lane.plan.vt, inputs)
+        found |= int(inputs.voltage.has_failed) << causes.VT_FAILURE
     for number in range(len(lane.cts) if inputs.voltage.cause != causes.NOT_WIRED else 0):
         current = meter_at(address_of(inputs), _FIRST_CT_METER + number)
         if current.cause != causes.NOT_WIRED:
             lane.cts[number].least_load_pu = least_load_pu
-            supervise_ct(lane.cts[number], current, inputs.voltage)
+            supervise_ct(lane.cts[number], current, inputs.voltage, inputs.n)
             found |= int(current.has_failed) << causes.CT_FAILURE
             found |= int(lane.cts[number].has_wrong_order) << causes.CURRENT_ORDER
 

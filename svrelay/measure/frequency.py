@@ -20,7 +20,7 @@ from svrelay.measure.grid import (
     SAMPLES_PER_CYCLE,
     SAMPLES_PER_PASS,
 )
-from svrelay.measure.meter import KEPT_PHASORS, Meter, angle_rad, squared
+from svrelay.measure.meter import KEPT_PHASORS, Meter, angle_rad, sample_at, squared
 
 TICKS_PER_SAMPLE = 1 << 16  # lengths of time are whole ticks, so that their sums are exact
 ESTIMATE_PASSES = 2 * PASSES_PER_CYCLE  # for which a sample bears on an estimate
@@ -30,6 +30,8 @@ _KEPT_ESTIMATES = 128
 _KEPT_LENGTHS = 32
 _LIVE_PU = 0.04
 _LEAST_FUNDAMENTAL = 0.15  # of the rms value; 10 Hz leaves 0.19 in a window for 60 Hz
+_LEAST_OF_ONE_PHASE = 0.03  # a slow wave of one phase alone leaves that little, twice a cycle
+_SMOOTH = 0.25  # of the rms value, in a pass: 20 Hz moves by 0.13, and noise by 1.4
 _COARSE_LAG = PASSES_PER_CYCLE // 4
 
 
@@ -72,6 +74,14 @@ def set_pace(clock: PassClock, hz: float, nominal_hz: float) -> None:
     clock.length = int(SAMPLES_PER_PASS * TICKS_PER_SAMPLE * nominal_hz / tracked_hz + 0.5)
 
 
+@kernel
+def _is_slow_wave(meter: Meter, n: int, fundamental: float, mean_square: float) -> bool:
+    change = 0.0
+    for phase in range(3):
+        change += (sample_at(meter, n, phase) - sample_at(meter, n - 1, phase)) ** 2 * (2 / 3)
+    return change < _SMOOTH**2 * mean_square and fundamental > _LEAST_OF_ONE_PHASE**2 * mean_square
+
+
 @inline_kernel
 def has_frequency(meter: Meter, n: int) -> bool:
     """Call on every pass. True once the signal has filled two windows."""
@@ -79,7 +89,10 @@ def has_frequency(meter: Meter, n: int) -> bool:
         2 / (3 * PASSES_PER_CYCLE)
     )
     fundamental = squared(meter.leading[n & (KEPT_PHASORS - 1)])
-    is_live = mean_square > _LIVE_PU**2 and fundamental > _LEAST_FUNDAMENTAL**2 * mean_square
+    is_live = mean_square > _LIVE_PU**2
+    if is_live and fundamental <= _LEAST_FUNDAMENTAL**2 * mean_square:
+        # A current's dying offset is as smooth, so only a voltage is given the benefit.
+        is_live = not meter.is_current and _is_slow_wave(meter, n, fundamental, mean_square)
     has_failed = max(meter.failed_at[0], meter.failed_at[1], meter.failed_at[2]) == n
     meter.live_passes = meter.live_passes + 1 if is_live and not has_failed else 0
     return meter.live_passes > 2 * PASSES_PER_CYCLE

@@ -1,8 +1,10 @@
 """Undervoltage (ANSI 27): definite-time stages on the fundamental of the lowest voltage."""
 
 from svrelay.compiled.callback import callback
+from svrelay.compiled.records import Record
 from svrelay.config.base import REQUIRED, Settings, setting
 from svrelay.measure.inputs import Inputs
+from svrelay.measure.meter import magnitude
 from svrelay.protection import needs
 from svrelay.protection.arming import NOT_RUNNING, Arming, is_tied
 from svrelay.protection.element import Element
@@ -16,6 +18,9 @@ from svrelay.protection.voltage_level import (
     refuse_phase_voltages,
     run_voltage_level,
 )
+from svrelay.supervision.machine_state import IDLE_PU, LOADED_PU
+
+_LEFT_OF_A_DECAY = 0.25  # after two and a half cycles, with a time constant of two
 
 
 class UndervoltageStage(Settings):
@@ -42,10 +47,23 @@ class UndervoltageSettings(VoltageSettings):
     running_only: bool = running_only_setting()
 
 
+class State(Record):
+    arming: Arming
+    is_in_fault: bool  # it has started under load, and no breaker has cut the current since
+
+
 @callback
-def step(element: Element, level: VoltageLevel, arming: Arming, inputs: Inputs) -> None:
+def step(element: Element, level: VoltageLevel, state: State, inputs: Inputs) -> None:
     is_healthy = is_clear(level.stages, run_voltage_level(level, element, inputs.voltage))
-    element.blocks_itself = level.running_only and not is_tied(arming, inputs.machine, is_healthy)
+    is_armed = is_tied(state.arming, inputs.machine, is_healthy)
+    # A fault's current may decay to nothing, since the field is fed from the terminals.
+    current, scale = inputs.current, inputs.machine.load_scale
+    earlier = current.earlier[0], current.earlier[1], current.earlier[2]
+    earlier_pu = max(magnitude(earlier[0]), magnitude(earlier[1]), magnitude(earlier[2]))
+    is_cut = current.highest_pu < _LEFT_OF_A_DECAY * earlier_pu - IDLE_PU / 2 * scale
+    state.is_in_fault |= is_armed and current.highest_pu > LOADED_PU * scale
+    state.is_in_fault &= element.started and not (element.operated or is_cut)
+    element.blocks_itself = level.running_only and not (is_armed or state.is_in_fault)
 
 
 FUNCTION = Function(
@@ -55,7 +73,7 @@ FUNCTION = Function(
     logical_node=("Uv", "PTUV"),
     needs=needs.VOLTAGE | needs.ON_LINE,
     parameters=VoltageLevel,
-    state=Arming,
+    state=State,
     refusal=refuse_phase_voltages,
     step=step,
     configure=lambda level, settings, _: configure_voltage_level(level, settings, BELOW),

@@ -12,6 +12,8 @@ from svrelay.protection.function import Plant
 from svrelay.protection.settings import FunctionSettings
 from svrelay.protection.stages import ABOVE, Stages, configure_stages, phases_beyond, run_stages
 
+_LOST = 0.6  # two phases together, as a share of the third
+
 
 class VoltageSettings(FunctionSettings):
     measure: Literal["line", "phase", "positive_sequence"] = setting(
@@ -51,9 +53,13 @@ def refuse_phase_voltages(settings: VoltageSettings, plant: Plant) -> str:
 def run_voltage_level(level: VoltageLevel, element: Element, voltage: Meter) -> float:
     """Returns the worst voltage."""
     a = b = c = voltage.positive_pu
-    if level.by_phase:
+    # Only overvoltage is in service after a VT failure. With two phases lost, no line is whole.
+    others_pu = voltage.sizes_pu[0] + voltage.sizes_pu[1] + voltage.sizes_pu[2] - voltage.highest_pu
+    by_phase = level.by_phase or (voltage.has_failed and others_pu < _LOST * voltage.highest_pu)
+    by_line = not by_phase and (level.by_line or voltage.has_failed)
+    if by_phase:
         a, b, c = voltage.sizes_pu[0], voltage.sizes_pu[1], voltage.sizes_pu[2]
-    elif level.by_line:
+    elif by_line:
         a = magnitude(voltage.phasors[0] - voltage.phasors[1]) * (1 / math.sqrt(3))
         b = magnitude(voltage.phasors[1] - voltage.phasors[2]) * (1 / math.sqrt(3))
         c = magnitude(voltage.phasors[2] - voltage.phasors[0]) * (1 / math.sqrt(3))
@@ -62,5 +68,5 @@ def run_voltage_level(level: VoltageLevel, element: Element, voltage: Meter) -> 
     if element.start:
         beyond = phases_beyond(level.stages, element, a, b, c)
         # A line voltage names both of its phases.
-        element.phases = (beyond | beyond << 1 | beyond >> 2) & 0b111 if level.by_line else beyond
+        element.phases = (beyond | beyond << 1 | beyond >> 2) & 0b111 if by_line else beyond
     return worst_pu

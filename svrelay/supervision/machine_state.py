@@ -12,7 +12,7 @@ from svrelay.measure.grid import PASSES_PER_CYCLE
 from svrelay.measure.inputs import DEAD_PU, Inputs, MachineState
 
 LOADED_PU = 0.05
-_IDLE_PU = 0.02
+IDLE_PU = 0.02
 _NEAR_RATED_PU = 0.9
 _LOAD_TIME_S = 1.0  # so that a fault's current adds little to the largest load
 _STEP_PASSES = 4 * PASSES_PER_CYCLE
@@ -50,13 +50,13 @@ def track_machine(state: MachineState, inputs: Inputs, has_rating: bool) -> None
     state.load_scale = 1.0 if has_rating else _largest_load_pu(state, inputs)
     load = current.highest_pu / state.load_scale
     is_loaded = not current.cause and load > LOADED_PU
-    state.is_on_line = state.is_contact_closed or (not current.cause and load > _IDLE_PU / 2)
+    state.is_on_line = state.is_contact_closed or (not current.cause and load > IDLE_PU / 2)
     if voltage.cause:
         state.passes = 0
         return
     state.has_been_loaded |= is_loaded
     if not current.cause:
-        state.is_idle = load < (LOADED_PU if state.is_idle else _IDLE_PU)
+        state.is_idle = load < (LOADED_PU if state.is_idle else IDLE_PU)
     frequency = inputs.frequency
     hz = frequency.hz if inputs.is_voltage_frequency else frequency.median_hz
     frequency_pu = hz / inputs.nominal_hz

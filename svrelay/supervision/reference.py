@@ -89,7 +89,9 @@ def _real_passes(inputs: Inputs) -> int:
 
 
 @inline_kernel
-def read_pair(inputs: Inputs, has_rating: bool, is_timed: bool) -> None:
+def read_pair(
+    state: ReferenceSupervision, inputs: Inputs, has_rating: bool, is_timed: bool
+) -> None:
     pair, voltage, reference = inputs.pair, inputs.voltage, inputs.reference
     turn = voltage.positive * (reference.positive * inputs.to_bay).conjugate()
     pair.passes += 1
@@ -98,7 +100,11 @@ def read_pair(inputs: Inputs, has_rating: bool, is_timed: bool) -> None:
     pair.direction = scaled(turn, 1 / magnitude(turn)) if squared(turn) else 1 + 0j
     pair.frequency_hz = inputs.frequency.hz if inputs.is_voltage_frequency else math.nan
     pair.reference_frequency_hz = math.nan if reference.cause else inputs.reference_frequency.hz
+    if state.sagging_passes and not math.isnan(pair.reference_frequency_hz):
+        pair.reference_frequency_hz = inputs.reference_frequency.median_hz  # the newest flutters
     pair.lowest_phase_pu, pair.lowest_reference_pu = voltage.lowest_pu, reference.lowest_pu
+    if reference.has_failed:  # a lost phase must not pass for a lasting fault in the grid
+        pair.lowest_reference_pu = reference.highest_pu
     pair.voltage = voltage.positive
     has_current = has_rating and not inputs.current.cause
     pair.current = inputs.current.positive if has_current else complex(math.nan, math.nan)

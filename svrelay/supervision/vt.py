@@ -2,38 +2,43 @@
 
 A real loss of voltage at a machine's terminals drives current; a blown fuse does not. So it is a VT
 failure when a voltage is lost and either no current has changed since the voltage was last steady,
-or the voltages stay unbalanced while the currents are not. With no current at all only a sudden
-loss counts, since a machine that is off line may be de-excited. An earth fault on an unearthed
-system also takes one phase to zero with no change in current, but it leaves the positive and
-negative sequence alone.
+or the voltages stay unbalanced while the currents are not. With no current at all, a slow and even
+loss does not count, since a machine that is off line may be de-excited. An earth fault on an
+unearthed system also takes one phase to zero with no change in current, but it leaves the positive
+and negative sequence alone.
 
 The VTs may also be out when the relay starts, or go just after a change of load. That shows as no
-voltage at all, with a current that has never been more than load.
+voltage at all, with a current that has never been more than load. Or they may go during a fault,
+which shows when the fault is cleared: the current steps back to the load, and the voltage does not.
 
 An inverter answers an unbalanced fault with balanced currents. So once a loss has come with a
 change of current, unbalance counts only at a synchronous machine, or when the current is as before.
 
 A loss takes time to show, and the fastest functions would not wait for it. So for as long as a
-voltage keeps falling with no change in current, it is suspect and may not trip.
+voltage keeps falling with no change in current, it is suspect and may not trip. A slow fall
+leaves the frequency right, so it does not hold the functions that go by that.
 """
 
 from typing import Annotated
 
 from svrelay.compiled.kernel import inline_kernel, kernel
-from svrelay.compiled.records import Floats, Floats32, Record
+from svrelay.compiled.records import Floats, Record
 from svrelay.measure.grid import PASSES_PER_CYCLE
 from svrelay.measure.inputs import DEAD_PU, Inputs
 from svrelay.measure.meter import Meter, squared
+from svrelay.supervision.fall import Fall, is_falling
+from svrelay.supervision.machine_state import IDLE_PU, LOADED_PU
 
-_SLOTS = 64
 _LOOK_BACK = 2 * PASSES_PER_CYCLE
 _HALF_CYCLE = PASSES_PER_CYCLE // 2
 _RESTORED_PASSES = 4 * PASSES_PER_CYCLE  # frequency is right again by then
 _SEQUENCE_PU = 0.15  # one lost phase moves both sequences by a third
 _SAG_PU = 0.03
-_FALL_PU = 0.003  # in half a cycle: above the noise, and faster than a test set's ramp
-_LOADED_PU, _MOST_LOAD_PU = 0.05, 1.2
+_MOST_LOAD_PU = 1.2
 _BACK_FED_PU = 0.55  # the common fuse of an open delta leaves half of two line voltages
+_FIELD_DECAY_PU_PER_S = 2.0  # no field that is switched off takes the voltage down faster
+_FAULT_CHANGES = 5  # times `current_change_pu`: a current that far from the load is a fault's
+_CLEARING_PASSES = PASSES_PER_CYCLE + _HALF_CYCLE  # the window, and the last pole
 
 
 class VtSettings(Record):
@@ -46,23 +51,23 @@ class VtSettings(Record):
 
 
 class VtSupervision(Record):
+    fall: Fall  # of the lowest voltage
+    is_fading: bool  # suspect only for a fall that takes over half a cycle for each step
     good_passes: int
     unbalanced_passes: int
     restored_passes: int
     absent_passes: int
+    cleared_passes: int  # since a fault's current stepped back to the load
+    fault_at: int  # the last pass with a fault's current
     has_seen_fault: bool  # by its current
     is_fault: bool  # the current has changed since the voltage was last steady
     # As of then:
+    steady_at: int
     steady_pu: float  # the lowest voltage; 0 if it has never been steady
     steady_positive_pu: float
     steady_change_squared: float
+    steady_load: complex
     steady_currents_pu: Annotated[Floats, 3]
-    lowest_pu: Annotated[Floats32, _SLOTS]
-
-
-@inline_kernel
-def _ago_pu(state: VtSupervision, n: int, passes: int) -> float:
-    return float(state.lowest_pu[(n - min(passes, state.good_passes - 1)) & (_SLOTS - 1)])
 
 
 @inline_kernel
@@ -83,27 +88,60 @@ def _change_squared(current: Meter) -> float:
     return largest
 
 
+@inline_kernel
+def _judge_current(
+    state: VtSupervision, settings: VtSettings, inputs: Inputs, drift_pu: float, limit_pu: float
+) -> None:
+    """A fault's current that decays passes the load too, but slowly, and at another angle."""
+    current, n = inputs.current, inputs.n
+    if drift_pu > _FAULT_CHANGES * limit_pu:
+        state.fault_at = n
+    turn = current.positive * state.steady_load.conjugate()
+    is_back = drift_pu <= limit_pu and turn.real > abs(turn.imag) + IDLE_PU**2
+    is_back &= state.cleared_passes > 0 or n - state.fault_at <= _CLEARING_PASSES
+    state.cleared_passes = state.cleared_passes + 1 if is_back and settings.is_synchronous else 0
+    state.is_fault |= drift_pu > limit_pu
+    if state.cleared_passes:
+        state.is_fault = False
+    elif state.good_passes > _LOOK_BACK + _HALF_CYCLE:
+        state.is_fault |= _change_squared(current) > limit_pu**2
+
+
+@inline_kernel
+def _has_load_followed(state: VtSupervision, settings: VtSettings, inputs: Inputs) -> bool:
+    """A light load cannot change by much. But it falls with a real voltage; an inverter's rises."""
+    load_pu = squared(state.steady_load) ** 0.5
+    fall_pu, sag_pu = (
+        load_pu - inputs.current.positive_pu,
+        state.steady_positive_pu - inputs.voltage.positive_pu,
+    )
+    change_pu = fall_pu if settings.is_synchronous else abs(fall_pu)
+    return sag_pu > _SAG_PU and change_pu > max(IDLE_PU / 2, load_pu * sag_pu / 2)
+
+
 @kernel
 def _judge_fall(
     state: VtSupervision, settings: VtSettings, inputs: Inputs, lowest_pu: float, lost_pu: float
 ) -> None:
     voltage, current, n = inputs.voltage, inputs.current, inputs.n
     limit_pu = settings.current_change_pu * (1.0 if settings.has_rating else current.positive_pu)
-    drift_pu = _drift_pu(state, current)
-    state.is_fault |= drift_pu > limit_pu
-    if state.good_passes > _LOOK_BACK + _HALF_CYCLE:
-        state.is_fault |= _change_squared(current) > limit_pu**2
+    drift_pu, sag_pu = _drift_pu(state, current), state.steady_pu - lowest_pu
+    _judge_current(state, settings, inputs, drift_pu, limit_pu)
 
-    if not state.is_fault and state.steady_pu - lowest_pu > _SAG_PU:
-        is_sudden = _ago_pu(state, n, _LOOK_BACK) > settings.restored_pu
-        is_telling = is_sudden or current.lowest_pu > _LOADED_PU
+    if not state.is_fault and sag_pu > _SAG_PU and not _has_load_followed(state, settings, inputs):
+        is_telling = (
+            current.positive_pu > IDLE_PU
+            or squared(voltage.negative) > (sag_pu / 4) ** 2
+            or sag_pu > _FIELD_DECAY_PU_PER_S * (n - state.steady_at) * inputs.pass_s
+        )
         is_lost = lowest_pu < lost_pu
         is_lost &= state.steady_positive_pu - voltage.positive_pu > _SEQUENCE_PU
-        is_falling = _ago_pu(state, n, _HALF_CYCLE) - lowest_pu > _FALL_PU
-        voltage.is_suspect = is_telling and (is_falling or is_lost)
+        voltage.is_suspect = is_telling and lost_pu > 0 and (n < state.fall.until or is_lost)
+        state.is_fading = state.fall.pace_passes > _HALF_CYCLE and not is_lost
         # A stand-in for a missing current never changes, so it proves nothing.
-        has_real_currents = n - current.made_up_at > _HALF_CYCLE
-        voltage.has_failed |= is_telling and is_lost and has_real_currents
+        is_proved = n - current.made_up_at > _HALF_CYCLE
+        is_proved &= not 0 < state.cleared_passes <= _LOOK_BACK
+        voltage.has_failed |= is_telling and is_lost and is_proved
 
     highest_pu = voltage.highest_line_pu if settings.by_line else voltage.highest_pu
     is_unbalanced = (
@@ -116,7 +154,7 @@ def _judge_fall(
     state.unbalanced_passes = state.unbalanced_passes + 1 if is_unbalanced else 0
     voltage.has_failed |= state.unbalanced_passes > _LOOK_BACK
 
-    is_load = current.lowest_pu > _LOADED_PU and current.highest_pu < _MOST_LOAD_PU
+    is_load = current.lowest_pu > LOADED_PU and current.highest_pu < _MOST_LOAD_PU
     state.has_seen_fault |= current.highest_pu >= _MOST_LOAD_PU
     has_load_moved_first = state.steady_change_squared > (limit_pu / 2) ** 2
     is_unexplained = not state.steady_pu or (has_load_moved_first and settings.is_synchronous)
@@ -133,9 +171,9 @@ def _judge_fall(
 def supervise_vt(state: VtSupervision, settings: VtSettings, inputs: Inputs) -> None:
     """Call on every pass. Sets `has_failed` and `is_suspect` of the voltage's meter."""
     voltage, current, n = inputs.voltage, inputs.current, inputs.n
-    voltage.is_suspect = False
+    voltage.is_suspect = state.is_fading = False
     if voltage.cause:
-        state.good_passes = state.unbalanced_passes = 0
+        state.good_passes = state.unbalanced_passes = state.steady_at = 0
         return
     lowest_pu = voltage.lowest_line_pu if settings.by_line else voltage.lowest_pu
     is_restored = lowest_pu > settings.restored_pu
@@ -145,15 +183,16 @@ def supervise_vt(state: VtSupervision, settings: VtSettings, inputs: Inputs) -> 
         state.good_passes = state.unbalanced_passes = 0
         return
     state.good_passes += 1
-    state.lowest_pu[n & (_SLOTS - 1)] = lowest_pu
-    if is_restored and _ago_pu(state, n, _LOOK_BACK) - lowest_pu < 2 * _FALL_PU:
+    is_steady = not is_falling(state.fall, lowest_pu, n) and n - state.fall.stepped_at > _LOOK_BACK
+    if is_restored and (is_steady or lowest_pu >= state.steady_pu):
+        state.steady_at, state.steady_load = n, current.positive
         state.steady_pu, state.steady_positive_pu = lowest_pu, voltage.positive_pu
         for phase in range(3):
             state.steady_currents_pu[phase] = current.sizes_pu[phase]
         is_filled = state.good_passes > _LOOK_BACK + _HALF_CYCLE
         state.steady_change_squared = _change_squared(current) if is_filled else 0.0
         state.is_fault = state.has_seen_fault = False
-        state.unbalanced_passes = 0
+        state.unbalanced_passes = state.cleared_passes = state.fault_at = 0
     else:
         is_back_fed = settings.by_line and settings.lost_pu > 0
         is_back_fed &= voltage.highest_line_pu > settings.restored_pu

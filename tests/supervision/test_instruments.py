@@ -212,3 +212,35 @@ def test_a_reversed_ct(reversed_phases, load_pu):
 def test_a_dead_reference_that_comes_back_is_no_vt_failure():
     grid = Signal(2, voltage=step(AT_S, 1, 0, until_s=1.003))
     assert run(50, Signal(2).frames(), grid.grid_frames()).conditions() == ["reference_dead"]
+
+
+@at_50_and_60_hz
+@pytest.mark.parametrize("speed_hz", [10, 13, 17, 22])
+@pytest.mark.parametrize("fuses", [1, 2])
+def test_overfluxing_at_low_speed_trips_with_fuses_out_from_the_start(hz, speed_hz, fuses):
+    voltage = (0,) * fuses + (1.3 * speed_hz / hz,) * (3 - fuses)
+    config = make_config(hz, overexcitation={"stages": [{"threshold_pu": 1.18, "delay_s": 1}]})
+    outcome = inject(config, Signal(3, hz, speed_hz, voltage, current=0).frames())
+    (trip,) = outcome.of("trip")
+    assert outcome.engine.summary()["streams"]["gen"]["frequency_hz"] == pytest.approx(
+        speed_hz, 0.01
+    )
+    assert trip["t"] < 2.5
+
+
+@pytest.mark.parametrize("phase", range(3))
+@pytest.mark.parametrize("at_s", [0.6, 0.603, 0.607])
+def test_a_fuse_of_the_reference_starts_dzf_once_at_most(phase, at_s):
+    grid = Signal(1, voltage=tuple(step(at_s, 1, float(p != phase)) for p in range(3)))
+    assert len(run(50, Signal(1).frames(), grid.grid_frames()).of("start", "dzf")) <= 1
+
+
+@pytest.mark.parametrize("pu_per_s", [0.05, 0.5])
+def test_a_voltage_that_fades_in_an_island_delays_no_frequency_function(pu_per_s):
+    falling, steady = (
+        run(50, Signal(2, frequency_hz=ramp(1.2, 50, -8), voltage=voltage).frames())
+        for voltage in (ramp(1.2 - 0.05 / pu_per_s, 1, -pu_per_s), 1)
+    )
+    for function in ("dzf", "idi", "vector_shift"):
+        usual_s = steady.first("trip", function)
+        assert 1.2 < falling.first("trip", function) < usual_s + 0.005

@@ -1,5 +1,6 @@
 """A lost fuse raises an alarm and blocks; a fault or an island does neither."""
 
+import numpy as np
 import pytest
 
 from svrelay.protection.needs import ANY_VT_STATE, VOLTAGE
@@ -137,3 +138,12 @@ def test_nor_is_a_simulated_island_that_collapses(system):
 
     outcome = simulated_shot(system, 2, island, load_level=4, undervoltage={})
     assert operations(outcome) == ["undervoltage"]
+
+
+@pytest.mark.parametrize(("lost_pu", "trip_s"), [(0, 2.8), (0.3, 4.5)])
+def test_a_slow_sag_with_no_change_of_current_trips_once_it_has_come_to_rest(lost_pu, trip_s):
+    """It passes 0.8 pu at 2.5 s and ends at 4.5 s. With `lost_pu = 0` nothing is supervised."""
+    tables = {"undervoltage": {}, "vt_failure": {"lost_pu": lost_pu}}
+    outcome = run(5, tables, voltage=lambda t: np.interp(t, (0.5, 4.5), (1, 0.6)))
+    assert 0 < outcome.first("trip") - trip_s < (0.4 if lost_pu else 0.02)
+    assert bool(outcome.of("held")) == bool(lost_pu)

@@ -1,0 +1,1 @@
+"""Faults of VTs, CTs and merging units, over the whole range of their values."""
