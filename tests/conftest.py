@@ -1,4 +1,5 @@
 import os
+import tempfile
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -15,6 +16,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def memory_folder():
+    """A relay that a test kills leaves its memory behind, for a next start that never comes."""
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as folder:
+        os.environ["SVRELAY_MEMORY_DIR"] = folder
+        yield
 
 
 @pytest.hookimpl(wrapper=True)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from svrelay.compiled.records import address_in_memory, dtype_of, new_record, new_records
+from svrelay.compiled.records import address_in_memory, dtype_of, new_records
 from svrelay.config.base import mac_bytes
 from svrelay.config.bays import BaySettings
 from svrelay.config.goose import GooseInput
@@ -12,7 +12,7 @@ from svrelay.config.relay import Config, RelaySettings
 from svrelay.config.streams import LINE_VOLTAGES, SIGNALS, StreamSettings
 from svrelay.config.wiring import machine_of
 from svrelay.engine.inputs import STALE_CAUSES
-from svrelay.engine.layout import BayParts, State
+from svrelay.engine.layout import BayParts, Memory, State
 from svrelay.engine.state import (
     BREAKER,
     ID_BUCKETS,
@@ -143,21 +143,21 @@ def _build_bay(state: State, number: int, settings: BaySettings, config: Config)
     return parts
 
 
-def build_state(config: Config, history_s: float) -> State:
+def build_state(config: Config, history_s: float, memory: Memory) -> State:
     """It has no lanes or functions until `planning` has given it a plan."""
-    core = new_record(Core)
+    core, plan_number = memory.records(Core, 1)[0], memory.array((1,), np.dtype(np.int64), 0)
+    feeds, bays = memory.records(Feed, len(config.streams)), new_records(Bay, len(config.bays))
     core.grid_rate = grid_rate(config.relay.frequency_hz)
     core.requested_mode = MODES.index(config.relay.mode)
     core.first_with_hash[:] = NOBODY
     core.trace_rows = math.ceil(history_s * core.grid_rate / SAMPLES_PER_PASS)
     core.history_rows = core.trace_rows * SAMPLES_PER_PASS
-    history = np.zeros((len(config.streams), core.history_rows), dtype_of(HistoryRow))
+    history = memory.array((len(config.streams), core.history_rows), dtype_of(HistoryRow), 0)
     history["index"] = NO_INDEX
 
-    feeds, bays = new_records(Feed, len(config.streams)), new_records(Bay, len(config.bays))
     core.feeds_address, core.feed_count = address_in_memory(feeds), len(feeds)
     core.bays_address, core.bay_count = address_in_memory(bays), len(bays)
-    state = State(core, feeds, bays, history, {}, {}, [])
+    state = State(core, feeds, bays, history, {}, {}, [], memory, plan_number)
     for number, stream in enumerate(config.streams.values()):
         _build_feed(state, number, stream, config.relay)
     for number, (name, settings) in enumerate(config.bays.items()):

@@ -17,6 +17,7 @@ from svrelay.engine.elements import block_lane
 from svrelay.engine.events import EventWriter, JsonObject
 from svrelay.engine.inputs import expire_inputs, receive_goose
 from svrelay.engine.lanes import run_lane
+from svrelay.engine.layout import Memory
 from svrelay.engine.measuring import measure_pass
 from svrelay.engine.origin import try_lock
 from svrelay.engine.pipeline import deliver
@@ -89,10 +90,11 @@ class Engine:
         history_s: float = 0.0,
         source_mac: bytes = DEFAULT_SOURCE_MAC,
         send: Callable[[FrameBatch], None] | None = None,
+        memory: Memory | None = None,
     ) -> None:
         """`history_s` of samples and indices are kept. `feed` hands GOOSE frames to `send`."""
         require_sv_ids(config, "config")
-        self.state = build_state(config, history_s)
+        self.state = build_state(config, history_s, memory or Memory())
         core = self.state.core
         self._load(config)
         self._source_mac, self._send = source_mac, send

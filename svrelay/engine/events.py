@@ -47,9 +47,9 @@ def _phases(config: Config, bay: str, mask: int) -> list[Phase]:
 class EventWriter:
     """The fields of each event are declared in `event_types`."""
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, mode: str = "on") -> None:
         self._state = state
-        self._bays, self._mode = list(state.parts), "on"
+        self._bays, self._mode = list(state.parts), mode
 
     def describe(self, config: Config, event: Event) -> JsonObject:
         kind, bay = int(event.kind), self._bays[event.bay]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from svrelay.compiled.records import address_in_memory, new_record
+from svrelay.compiled.records import address_in_memory
 from svrelay.config.bays import BaySettings
 from svrelay.config.relay import Config
 from svrelay.config.streams import SIGNALS
@@ -91,7 +91,7 @@ def _clock_witnesses(wiring: dict[int, str], lead: str, other: str) -> tuple[int
 def new_lane(
     state: State, config: Config, key: LaneKey, wiring: dict[int, str], bay: BaySettings | None
 ) -> LanePart:
-    lane, streams, relay = new_record(Lane), (*key[0], *key[1]), config.relay
+    lane, streams, relay = state.memory.records(Lane, 1)[0], (*key[0], *key[1]), config.relay
     numbers = list(config.streams)
     places = {name: key for key, name in reversed(bay.streams.items())} if bay else {}
     for position, name in enumerate(streams):
@@ -112,6 +112,6 @@ def new_lane(
     inputs.pair.reference_frequency_hz = inputs.pair.angle_deg = math.nan
 
     shape = int(state.core.trace_rows) if bay else 0, FIRST_PHASOR + sum(phasor_columns(measured))
-    trace = np.full(shape, np.nan, np.float32)
+    trace = state.memory.array(shape, np.dtype(np.float32), np.nan)
     lane.trace_address, lane.trace_columns = address_in_memory(trace), shape[1]
     return LanePart(lane, streams[0], measured, trace)

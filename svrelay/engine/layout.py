@@ -4,14 +4,29 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
-from svrelay.compiled.records import Floats32
+from svrelay.compiled.records import Floats32, R, new_records
+from svrelay.config.relay import Config
 from svrelay.engine.state import Bay, Core, Feed, GateMemory, Input, Lane
 from svrelay.protection.element import Element
 
 # The streams that a lane needs, the leading one first, and those that it merely uses.
 LaneKey = tuple[tuple[str, ...], tuple[str, ...]]
+
+
+class Memory:
+    """Gives what events and records are read from. The live service's kind outlasts a crash."""
+
+    def records(self, record: type[R], count: int) -> Sequence[R]:
+        return new_records(record, count)
+
+    def array(self, shape: tuple[int, ...], dtype: np.dtype[Any], value: float) -> NDArray[Any]:
+        return np.full(shape, value, dtype)
+
+    def note_plan(self, number: int, config: Config, state: "State") -> None:
+        """Called before the engine can take that plan."""
 
 
 class LanePart(NamedTuple):
@@ -53,3 +68,5 @@ class State:
     parts: dict[str, BayParts]  # by bay
     watchers: dict[str, LanePart]  # by stream: lanes that belong to no bay
     kept: list[Any]  # memory that compiled code knows only by address
+    memory: Memory
+    plan_number: NDArray[Any]  # its one item counts the plans that the engine has taken

@@ -15,6 +15,7 @@ KINDS = (
 )  # fmt: skip
 START, OPERATE, RESET, HELD, BLOCKED, STILL_BLOCKED, UNBLOCKED, ALARM, ALARM_CLEARED = range(9)
 RAISED, CLEARED, MODE, INPUT, OUTPUT = range(9, len(KINDS))
+SLOTS_FOR_TRIPS = 1024  # the last free ones, so that chatter cannot keep a trip out of the ring
 
 
 @inline_kernel
@@ -51,7 +52,9 @@ def _draft(core: Core, kind: int, bay: int, subject: int, cause: int) -> Event:
 
 @kernel
 def _commit(core: Core) -> None:
-    if core.log.written - core.log.taken < EVENT_SLOTS - 1:
+    """It comes before the step returns, and so before the GOOSE that tells of it can be sent."""
+    is_operation = core.log.events[core.log.written & (EVENT_SLOTS - 1)].kind == OPERATE
+    if core.log.written - core.log.taken < EVENT_SLOTS - (1 if is_operation else SLOTS_FOR_TRIPS):
         memory_fence()
         core.log.written += 1
     else:

@@ -82,6 +82,8 @@ class Plan:
         self._plan_feeds()
         if running:
             self._drafts += carried_over(state, running, config)
+            self._drafts.append((state.plan_number, state.plan_number + 1))
+        state.memory.note_plan(int(state.plan_number[0]) + bool(running), config, state)
         self.patches = new_records(Patch, len(self._drafts))
         for patch, (target, draft) in zip(self.patches, self._drafts, strict=True):
             patch.target_address, patch.source_address = map(address_in_memory, (target, draft))
@@ -119,7 +121,8 @@ class Plan:
             element = new_record(Element)
             element.cause = causes.NOT_STARTED
             element.values[:], element.peaks[:] = math.nan, -math.inf
-            trace = np.full(self._state.core.trace_rows, -1, dtype_of(ElementRow))
+            rows = int(self._state.core.trace_rows)
+            trace = self._state.memory.array((rows,), dtype_of(ElementRow), -1)
             part = ElementPart(element, new_record(function.state), trace, lane)
             parts.elements = parts.elements | {function.name: part}
         parts.elements[function.name].lane = lane

@@ -5,14 +5,12 @@ An output's libraries are imported only if it is on.
 
 import asyncio
 import itertools
-import os
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from svrelay.config.groups import groups_of
-from svrelay.config.services import MetricsSettings, MqttSettings, RecordsSettings
+from svrelay.config.services import MetricsSettings, MqttSettings
 from svrelay.engine.engine import Engine
 from svrelay.engine.events import JsonObject
 from svrelay.service.console import EventPrinter
@@ -28,6 +26,9 @@ from svrelay.service.trip_path import LATENCY_BOUNDS_NS
 
 if TYPE_CHECKING:
     from prometheus_client import Metric
+
+    from svrelay.service.records.output import RecordsOutput
+    from svrelay.service.records.safekeeping import Safekeeping
 
 
 class Output(Protocol):
@@ -56,11 +57,17 @@ class Host:
     readings: dict[Group, Any]  # objects for the metrics of an output to be read from
 
 
-def configured_outputs(host: Host, printer: EventPrinter, source: Source) -> Iterator[Output]:
+def configured_outputs(
+    host: Host, printer: EventPrinter, source: Source, keeping: "Safekeeping | None"
+) -> Iterator[Output]:
     """In the order in which they must be given each event."""
     config, records = host.engine.config, None
-    if config.records:
-        yield (records := _Records(host, config.records))
+    if config.records and keeping:
+        from svrelay.service.records.output import RecordsOutput
+
+        yield (records := RecordsOutput(host.engine, config.records, keeping, host.raise_event))
+        host.readings[catalogue.RECORDER] = records.recorder
+        host.readings[catalogue.JOURNAL] = records.journal
         printer.before_printing = records.journal.wait
     yield printer
     yield host.settings
@@ -79,49 +86,20 @@ def configured_outputs(host: Host, printer: EventPrinter, source: Source) -> Ite
         yield ControlServer(path, Commands(host, source).answer)
 
 
-class _Records:
-    def __init__(self, host: Host, settings: RecordsSettings) -> None:
-        from svrelay.service.records.writers import JournalWriter, RecordWriter, claim_directory
-
-        self._raise_event, self.directory = host.raise_event, Path(settings.directory)
-        self._claim = claim_directory(self.directory)
-        self._recorder = host.readings[catalogue.RECORDER] = RecordWriter(host.engine, settings)
-        self.journal = JournalWriter(settings, self._recorder.wait_for_drafts)
-        host.readings[catalogue.JOURNAL] = self.journal
-
-    async def start(self) -> None:
-        self.journal.make_good(self._recorder.interrupted_trips)
-        self.journal.start()
-        await asyncio.to_thread(self.journal.wait)  # before the recorder discards their drafts
-        self._recorder.start()
-
-    def take(self, events: list[JsonObject]) -> None:
-        try:
-            self._recorder.take(events)
-        finally:
-            self.journal.take(events)
-        while self._recorder.news:
-            self._raise_event(self._recorder.news.popleft())
-
-    async def stop(self) -> None:
-        self._recorder.finish()
-        await asyncio.gather(*(asyncio.to_thread(w.close) for w in (self.journal, self._recorder)))
-        if self._claim is not None:
-            os.close(self._claim)
-
-
 class _Mqtt:
-    def __init__(self, host: Host, settings: MqttSettings, records: _Records | None) -> None:
+    def __init__(self, host: Host, settings: MqttSettings, records: "RecordsOutput | None") -> None:
         from svrelay.service.mqtt.publisher import Publisher
         from svrelay.service.records.bookmark import Bookmark
 
         self._bookmark = Bookmark(records.directory, records.journal.wait) if records else None
-        self._publisher = Publisher(host.engine, settings, self._bookmark)
+        self._publisher, self._records = Publisher(host.engine, settings, self._bookmark), records
         host.readings[catalogue.MQTT] = self._publisher
 
     async def start(self) -> None:
         if self._bookmark:
             self._bookmark.start()
+        if self._records:  # a disk that is still full keeps them out of the journal
+            self._publisher.take(self._records.recovered)
         self._publisher.start()
 
     def take(self, events: list[JsonObject]) -> None:

@@ -8,7 +8,9 @@ import os
 import secrets
 import signal
 import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from svrelay import __version__
 from svrelay.config.groups import with_groups
@@ -29,6 +31,9 @@ from svrelay.service.records.lengths import history_s
 from svrelay.service.trip_reset import reset_by_signal
 from svrelay.service.trouble import Trouble
 
+if TYPE_CHECKING:
+    from svrelay.service.records.safekeeping import Safekeeping
+
 _TICK_S = 0.1
 _GIVE_UP_TICKS = 100  # of an engine thread that makes no progress
 _STOP_S = 5.0
@@ -43,12 +48,22 @@ def run_relay(config: Config, source: Source, as_json: bool) -> None:
     for interface in interfaces:  # so that a wrong name fails before any wait
         with RawSocket(interface, ethertypes=()) as probe:
             addresses.append(probe.mac)
-    with LogPrinter():
+    with LogPrinter(), ExitStack() as stack:
+        keeping = None
+        if config.records:
+            from svrelay.service.records.safekeeping import Safekeeping
+
+            keeping = stack.enter_context(closing(Safekeeping(Path(config.records.directory))))
         selection = Selection(config)
         in_force = with_groups(config, selection.wanted(config))
         # PRP wants one source address on both LANs.
-        engine = Engine(in_force, history_s=_history_s(config), source_mac=addresses[0])
-        relay = _Relay(engine, interfaces, addresses[0])
+        engine = Engine(
+            in_force,
+            history_s=_history_s(config),
+            source_mac=addresses[0],
+            memory=keeping.memory if keeping else None,
+        )
+        relay = _Relay(engine, interfaces, addresses[0], keeping)
         asyncio.run(relay.run(config, selection, source, EventPrinter(as_json)))
 
 
@@ -61,13 +76,20 @@ def _history_s(config: Config) -> float:
 
 
 class _Relay:
-    def __init__(self, engine: Engine, interfaces: list[str], source_mac: bytes) -> None:
+    def __init__(
+        self,
+        engine: Engine,
+        interfaces: list[str],
+        source_mac: bytes,
+        keeping: "Safekeeping | None",
+    ) -> None:
         self._engine, self._interfaces, self._source_mac = engine, interfaces, source_mac
         self._thread = EngineThread(engine)
         self._links: list[Link] = []
         self._outputs: list[Output] = []
         self._raised: list[JsonObject] = []
-        self._run_id, self._events = secrets.token_hex(8), 0
+        self._keeping = keeping
+        self._run_id, self._events = keeping.run if keeping else secrets.token_hex(8), 0
         self._is_stopping = asyncio.Event()
         self._trouble = Trouble("an output failed")
 
@@ -92,7 +114,7 @@ class _Relay:
             readings={catalogue.CONSOLE: printer},
         )
         try:
-            for output in list(configured_outputs(host, printer, source)):
+            for output in list(configured_outputs(host, printer, source, self._keeping)):
                 await output.start()
                 self._outputs.append(output)
             with ExitStack() as stack:

@@ -6,15 +6,16 @@ Places are grid indices of the bay's own stream.
 """
 
 from collections.abc import Iterator
+from typing import Protocol
 
 import numpy as np
 
 from svrelay.compiled.records import Floats32
 from svrelay.config.relay import Config
 from svrelay.config.streams import SIGNALS, StreamSettings
-from svrelay.engine.engine import Engine
 from svrelay.engine.events import JsonObject
 from svrelay.engine.history import History, Trace
+from svrelay.engine.layout import State
 from svrelay.engine.readings import read_stream
 from svrelay.engine.state import BLOCKED, OPERATED, STARTED
 from svrelay.measure.grid import SAMPLES_PER_PASS
@@ -26,6 +27,16 @@ _PIECE_S = 6.0
 _GLOBAL_CLOCK = 2  # smpSynch
 _CLOCKS_AGREE_S = 0.25  # the host's clock picks the second, so it must be well within half of one
 _UNITS = {"hz": "Hz", "pu": "pu", "deg": "deg"}
+
+
+class Recordable(Protocol):
+    """An engine, or what a crash has left of one."""
+
+    @property
+    def config(self) -> Config: ...
+
+    @property
+    def state(self) -> State: ...
 
 
 def _unit_of(name: str) -> str:
@@ -71,7 +82,7 @@ def _waveforms(config: Config, name: str) -> list[Waveform]:
 
 
 class Disturbance:
-    def __init__(self, engine: Engine, trip: JsonObject, before_s: float) -> None:
+    def __init__(self, engine: Recordable, trip: JsonObject, before_s: float) -> None:
         self._engine, config, bay = engine, engine.config, trip["bay"]
         history, settings = History(config, engine.state), config.bays[bay]
         self._stream = settings.stream

@@ -106,6 +106,10 @@ class DraftWriter(Writer):
                 os.fsync(file.fileno())
                 sync_directory(self._directory)
 
+    @property
+    def is_up_to_date(self) -> bool:
+        return not self._queue
+
     def _path_of(self, record: Excerpt) -> Path:
         return self._directory / f".{record.key}.draft"
 

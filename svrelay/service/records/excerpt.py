@@ -152,6 +152,9 @@ class Excerpt:
             for name in ("TRIP", f"{trip['function']}_operate"):
                 if name in columns and 0 < start < len(values := columns[name]):
                     values[start : row - first_row] = values[start - 1]
+                    # A record that a crash has ended here has no later row to show it.
+                    if name != "TRIP" or "blocked" not in trip.get("mode", ""):
+                        values[row - first_row : start + about.samples_per_pass] = 1
 
     def _waveforms(self, span: slice) -> Iterator[AnalogChannel]:
         columns = zip(self.about.waveforms, self.samples[span].T, strict=True)

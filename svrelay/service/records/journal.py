@@ -133,6 +133,14 @@ def _parse(line: bytes) -> JsonObject | None:
     return event if isinstance(event, dict) and "event" in event else None
 
 
+def run_of(event_id: str) -> str:
+    return event_id.partition("-")[0]
+
+
+def number_of(event_id: str) -> int:
+    return int(event_id.partition("-")[2])
+
+
 def is_up_to(event_id: str, last_id: str) -> bool:
     """Whether the event is of the same run as the last, and no later."""
     (run, _, number), (last_run, _, last) = event_id.partition("-"), last_id.partition("-")
@@ -170,15 +178,20 @@ def last_id(directory: Path) -> str:
     return ""
 
 
-def has_event(directory: Path, event_id: str) -> bool:
+def last_id_of_run(directory: Path, run: str) -> str:
+    """Empty if the journal has no event of that run."""
     with ExitStack() as stack:
-        files = reversed(_open_files(directory, stack))
-        return any(_id_in(line) == event_id for file in files for line in file)
+        for file in reversed(_open_files(directory, stack)):
+            if found := [
+                i for i in map(bytes.decode, _ID.findall(file.read())) if run_of(i) == run
+            ]:
+                return found[-1]
+    return ""
 
 
 def lines_after(directory: Path, event_id: str) -> Iterator[str]:
     """The events that follow that one. All of them, if the journal no longer reaches back to it."""
-    run = event_id.partition("-")[0] + "-"
+    run = run_of(event_id) + "-"
     with ExitStack() as stack:
         files, later = _open_files(directory, stack), []
         is_found = False

@@ -9,9 +9,8 @@ import math
 from collections import deque
 from collections.abc import Callable
 
-from svrelay.engine.engine import Engine
 from svrelay.engine.events import JsonObject
-from svrelay.service.records.disturbance import Disturbance
+from svrelay.service.records.disturbance import Disturbance, Recordable
 from svrelay.service.records.excerpt import Excerpt
 from svrelay.service.records.lengths import USUAL_S, leads_s, settings_of
 
@@ -30,7 +29,7 @@ class Recorder:
     """The engine must keep `lengths.history_s`. `on_copy` hears which rows of a record are new."""
 
     def __init__(
-        self, engine: Engine, on_copy: Callable[[Excerpt, slice], None] = lambda *_: None
+        self, engine: Recordable, on_copy: Callable[[Excerpt, slice], None] = lambda *_: None
     ) -> None:
         self._engine, self._on_copy = engine, on_copy
         self._after_s = settings_of(engine.config).after_s

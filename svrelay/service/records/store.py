@@ -59,6 +59,15 @@ class RecordStore:
                     return path
         return None
 
+    def recorded_trips(self) -> set[str]:
+        """Their ids."""
+        found: set[str] = set()
+        for path in self._directory.glob("*.cfg"):
+            with suppress(OSError, ValueError, KeyError, TypeError):
+                header = json.loads(path.with_suffix(".hdr").read_bytes())
+                found.update(trip["id"] for trip in header["trips"])
+        return found
+
     def _names(self, record: Excerpt) -> Iterator[Path]:
         trip = record.trips[0]
         moment = re.sub("[-:]", "", trip["time"]).replace(".", "_")

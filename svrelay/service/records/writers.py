@@ -1,7 +1,7 @@
 """The journal and the recorder in the live service.
 
 A trip goes to the disk in this order: the draft of its record, then its line in the journal. Only
-then is it printed or sent to MQTT. So whatever has been told survives a crash, with its record.
+then is it printed or sent to MQTT. Until then, `safekeeping` has it.
 No step waits long for the one before, so a disk that hangs holds nothing up.
 """
 
@@ -9,7 +9,7 @@ import errno
 import fcntl
 import os
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,17 +18,18 @@ from svrelay.engine.engine import Engine
 from svrelay.engine.events import JsonObject
 from svrelay.errors import InputError
 from svrelay.service.backlog import Backlog
+from svrelay.service.records.dead_run import DeadRun
 from svrelay.service.records.drafts import DraftWriter
 from svrelay.service.records.excerpt import Excerpt
-from svrelay.service.records.journal import Journal, has_event
+from svrelay.service.records.journal import Journal, is_up_to, last_id_of_run, number_of, run_of
 from svrelay.service.records.recorder import Recorder
+from svrelay.service.records.spool import QUEUE_EVENTS
 from svrelay.service.records.store import RecordStore
 from svrelay.service.records.writer import Writer
 from svrelay.service.trouble import Trouble
 
 DRAFT_WAIT_S = 0.25
 JOURNAL_WAIT_S = 0.5
-_QUEUE_EVENTS = 50_000
 _LINES_AT_ONCE = 200
 _MB = 1e6
 
@@ -63,7 +64,7 @@ class JournalWriter(Writer):
         super().__init__("journal", Path(settings.directory))
         warn, self._wait_for_drafts = Trouble("journal").warn, wait_for_drafts
         self._journal = Journal(self._directory, settings.journal_mb * _MB, warn)
-        self.queue = Backlog(_QUEUE_EVENTS)
+        self.queue = Backlog(QUEUE_EVENTS)
 
     def take(self, events: list[JsonObject]) -> None:
         if self.queue.add(events):
@@ -71,11 +72,19 @@ class JournalWriter(Writer):
         if events:
             self._wake.set()
 
-    def make_good(self, trips: list[JsonObject]) -> None:
-        """Adds those of an earlier run's trips that its end kept out of the journal."""
-        with suppress(OSError):
-            missing = [trip for trip in trips if not has_event(self._directory, trip["id"])]
-            self.take(sorted(missing, key=lambda trip: int(trip["id"].partition("-")[2])))
+    def make_good(self, events: list[JsonObject]) -> list[JsonObject]:
+        """Adds and returns the events of earlier runs that the journal lacks."""
+        runs: dict[str, dict[int, JsonObject]] = {}
+        for event in events:
+            runs.setdefault(run_of(event["id"]), {})[number_of(event["id"])] = event
+        missing = []
+        for run, numbered in runs.items():
+            last = ""
+            with suppress(OSError):
+                last = last_id_of_run(self._directory, run)
+            missing += [e for _, e in sorted(numbered.items()) if not is_up_to(e["id"], last)]
+        self.take(missing)
+        return missing
 
     def wait(self) -> None:
         self.wait_until_written(JOURNAL_WAIT_S)
@@ -99,7 +108,9 @@ class JournalWriter(Writer):
 class RecordWriter(Writer):
     """It begins with the records that a crash interrupted."""
 
-    def __init__(self, engine: Engine, settings: RecordsSettings) -> None:
+    def __init__(
+        self, engine: Engine, settings: RecordsSettings, dead_runs: Sequence[DeadRun] = ()
+    ) -> None:
         super().__init__("recorder", Path(settings.directory))
         self._drafts = DraftWriter(self._directory)
         self._recorder = Recorder(engine, self._save_draft)
@@ -113,6 +124,28 @@ class RecordWriter(Writer):
             self.store.remove_unfinished_files()
             self.store.make_room()
         self.interrupted_trips = [trip for record in self._queue for trip in record.trips]
+        if any(run.trips for run in dead_runs):
+            self._recover(dead_runs)
+
+    def _recover(self, dead_runs: Sequence[DeadRun]) -> None:
+        """The trips that did not even reach a draft."""
+        recorded = self.store.recorded_trips() | {trip["id"] for trip in self.interrupted_trips}
+        for run in dead_runs:
+            self._queue += (records := run.records(recorded))
+            recorded |= {trip["id"] for record in records for trip in record.trips}
+            if lost := [trip["time"] for trip in run.trips if trip["id"] not in recorded]:
+                self.dropped += len(lost)
+                self.trouble.warn(
+                    f"no record of the trip at {', '.join(lost)}: no samples are left"
+                )
+
+    @property
+    def has_drafted_all(self) -> bool:
+        return self._drafts.is_up_to_date
+
+    @property
+    def is_recovering(self) -> bool:
+        return any(record.is_recovered for record in self._queue.copy())
 
     @property
     def pending(self) -> int:
