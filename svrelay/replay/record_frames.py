@@ -59,8 +59,9 @@ def _guessed_group(recording: Recording, config: Config, stream: str) -> Channel
 
 def _as_floats(values: Floats) -> tuple[Integers, Integers]:
     """The words and qualities of a data set of floats, in which small values are not lost."""
-    words = np.nan_to_num(values).astype(np.float32).view(np.int32).astype(np.int64)
-    return words, np.where(np.isfinite(values), 0, QUALITY_INVALID)
+    is_finite = np.isfinite(values)
+    words = np.where(is_finite, values, 0).astype(np.float32).view(np.int32).astype(np.int64)
+    return words, np.where(is_finite, 0, QUALITY_INVALID)
 
 
 class RecordFrames:

@@ -98,13 +98,13 @@ def _stretches(steps_s: Floats, waveform: Booleans, present: Booleans) -> _Stret
     usable = waveform & present[:-1] & present[1:]
     change = np.maximum(steps_s[1:], steps_s[:-1]) / np.minimum(steps_s[1:], steps_s[:-1])
     breaks = (change > _RATE_CHANGE_RATIO) | ~usable[1:] | ~usable[:-1]
-    starts = np.r_[0, np.flatnonzero(breaks) + 1, steps_s.size]
-    stretch = np.r_[0, np.cumsum(breaks)]
+    starts = np.concatenate([[0], np.flatnonzero(breaks) + 1, [steps_s.size]])
+    stretch = np.concatenate([[0], np.cumsum(breaks)])
     return _Stretches(
         np.where(usable, starts[stretch], -1),
         np.where(usable, starts[stretch + 1], -1),
-        np.r_[0, np.cumsum(change > _EVEN_STEP_RATIO)],
-        present & (np.r_[waveform, False] | np.r_[False, waveform]),
+        np.concatenate([[0], np.cumsum(change > _EVEN_STEP_RATIO)]),
+        present & (np.concatenate([waveform, [False]]) | np.concatenate([[False], waveform])),
     )
 
 
