@@ -32,7 +32,8 @@ from svrelay.protection.element import VALUES, Element
 from svrelay.streams.alignment import Alignment
 from svrelay.streams.causes import PLACES, Conditions
 from svrelay.streams.state import CHANNELS, Stream, sample_time_ns
-from svrelay.supervision.clocks import ClockWatch, CounterWatch, JumpWatch
+from svrelay.supervision.clocks import ClockWatch, JumpWatch
+from svrelay.supervision.counters import CounterWatch
 from svrelay.supervision.ct import CtSupervision
 from svrelay.supervision.reference import ReferenceSupervision
 from svrelay.supervision.vt import VtSettings, VtSupervision

@@ -22,7 +22,8 @@ from svrelay.measure.meter import Meter
 from svrelay.streams import causes
 from svrelay.streams.causes import hold_condition, is_active
 from svrelay.streams.timing import recent_offset_ns
-from svrelay.supervision.clocks import live_product, watch_clock, watch_counter, watch_jump
+from svrelay.supervision.clocks import live_product, watch_clock, watch_jump
+from svrelay.supervision.counters import watch_counter
 from svrelay.supervision.ct import supervise_ct
 from svrelay.supervision.machine_state import LOADED_PU, track_machine
 from svrelay.supervision.reference import read_pair, supervise_reference
@@ -44,6 +45,7 @@ def _watch_source(core: Core, lane: Lane, source: Source, own: Meter) -> None:
     # An island moves the reference's angle at will, so there a step is never merely presumed.
     if source.own_meter != _REFERENCE_METER:
         turn, runs = product * source.clock.steady.conjugate(), lead.run + other.run
+        source.counter.has_jumped = causes.JUMP in (lead.run_cause, other.run_cause)
         watch_counter(source.counter, turn, source.alignment.skew_ns, runs, lane.inputs)
 
 

@@ -7,7 +7,6 @@ from svrelay.compiled.vectors import copy_record
 from svrelay.streams.state import (
     ALL_CHANNELS,
     CHANNELS,
-    FIRST_CURRENT,
     FIRST_VOLTAGE,
     Sample,
     Stream,
@@ -31,8 +30,8 @@ def bridged_samples(stream: Stream) -> int:
 
 
 @kernel
-def _miss(stream: Stream, before: Sample, after: Sample, first: int, steps: int) -> float:
-    """How far three phases of `after` are from the sine waves through the two samples before it.
+def _miss(stream: Stream, before: Sample, after: Sample, steps: int) -> float:
+    """How far the voltages of `after` are from the sine waves through the two samples before it.
 
     `steps` is how many sample periods it is taken to be after `before`.
     """
@@ -40,7 +39,7 @@ def _miss(stream: Stream, before: Sample, after: Sample, first: int, steps: int)
     late = math.sin((steps + 1) * step_rad) / math.sin(step_rad)
     early = math.sin(steps * step_rad) / math.sin(step_rad)
     error = size = 0.0
-    for channel in range(first, first + 3):
+    for channel in range(FIRST_VOLTAGE, FIRST_VOLTAGE + 3):
         expected = late * before.values[channel] - early * earlier.values[channel]
         error += (after.values[channel] - expected) ** 2
         size += before.values[channel] ** 2
@@ -49,7 +48,7 @@ def _miss(stream: Stream, before: Sample, after: Sample, first: int, steps: int)
 
 @kernel
 def only_the_counter_moved(stream: Stream, before: Sample, after: Sample) -> bool:
-    """Whether the waves run on unbroken across what smpCnt says is a gap."""
+    """Whether the voltages run on unbroken across what smpCnt says is a gap."""
     order, steps = stream.order, after.index - before.index
     for index in range(before.index - 2, before.index):
         # A sample that was interpolated lies on a sine wave however distorted the signal is.
@@ -57,13 +56,14 @@ def only_the_counter_moved(stream: Stream, before: Sample, after: Sample) -> boo
             return False
     earlier = slot_of(order, before.index - 1)
     volts = max(abs(before.values[0]), abs(before.values[1]), abs(before.values[2]))
-    first = FIRST_VOLTAGE if volts > stream.subscription.live_volts else FIRST_CURRENT
+    if volts <= stream.subscription.live_volts:  # a current may have any shape
+        return False
     # Distortion makes each step miss a little, and those misses add up across a gap.
-    distortion = _miss(stream, earlier, before, first, 1)
-    if_unbroken = _miss(stream, before, after, first, 1)
+    distortion = _miss(stream, earlier, before, 1)
+    if_unbroken = _miss(stream, before, after, 1)
     least_miss = max(_TELLING_MISS, distortion * steps * (steps + 1), 4 * if_unbroken)
     is_clean = distortion < _MOST_DISTORTION and if_unbroken < _MOST_DISTORTION
-    return is_clean and _miss(stream, before, after, first, steps) > least_miss
+    return is_clean and _miss(stream, before, after, steps) > least_miss
 
 
 @kernel

@@ -4,13 +4,10 @@ A unit whose clock is late samples late and sends late. So the angle between its
 stream's moves by just as much as their arrival times move apart, at 18° a millisecond. A change in
 the network moves only the arrivals, and a change in the plant only the angle.
 
-If a stream has had a break and arrives earlier or later afterwards, the burden of proof is turned
-round. Its counter is taken to have stepped until the angle shows that it has not.
-
 A step of the reference's clock also shows by itself. The grid's angle cannot jump and stay there
 while the voltage of a machine that is tied to it does not stir.
 
-Each finding lasts only while it explains the angle, so it cannot hide an island for long.
+Either finding lasts only while it explains the angle, so it cannot hide an island for long.
 """
 
 import math
@@ -22,12 +19,11 @@ from svrelay.measure.inputs import Inputs
 from svrelay.measure.meter import Meter, angle_rad, magnitude, scaled, squared, wrapped_deg
 
 _STILL_DEG = 1.0  # arrival times that have moved by less have not moved
-_TELLING_DEG = 5.0  # below any angle that a function operates on
+TELLING_DEG = 5.0  # below any angle that a function operates on
 _TOLERANCE_SHARE, _TOLERANCE_DEG = 0.4, 15.0
-_CONFIRMING_S = 0.1
-_UNMOVED_S = 0.04  # longer than a disturbed angle takes to pass its old value
-_LATENCY_CHANGE_S = 0.3  # longer than a stream can be late: by then the angle would have followed
-_FORGETTING_S = 1.0
+CONFIRMING_S = 0.1
+LATENCY_CHANGE_S = 0.3  # longer than a stream can be late: by then the angle would have followed
+FORGETTING_S = 1.0
 _LIVE_PU = 0.05
 _JUMP_HZ = 0.5  # a jump of 5° reads as 0.7 Hz for a moment
 _STIRRED_SHARE = 0.1  # of the reference's jump
@@ -41,18 +37,6 @@ class ClockWatch(Record):
     has_been_steady: bool
     steady: complex  # the product of their phasors while their arrival times were steady
     steady_skew_ns: int
-    explained_s: float
-    unexplained_s: float
-    is_suspect: bool
-    has_failed: bool
-
-
-class CounterWatch(Record):
-    """Of one stream against the leading one. Its skew is the least of the last second or so."""
-
-    runs: int  # of the two streams together
-    usual_skew_ns: float
-    unmoved_s: float
     explained_s: float
     unexplained_s: float
     is_suspect: bool
@@ -78,41 +62,8 @@ def live_product(own: Meter, peer: Meter) -> complex:
 
 
 @inline_kernel
-def _tolerance_deg(moved_deg: float) -> float:
+def tolerance_deg(moved_deg: float) -> float:
     return min(_TOLERANCE_SHARE * abs(moved_deg), _TOLERANCE_DEG)
-
-
-@kernel
-def watch_counter(
-    watch: CounterWatch, turn: complex, skew_ns: int, runs: int, inputs: Inputs
-) -> None:
-    """`turn` has the angle by which the two signals have moved apart; it is 0 if one is dead."""
-    if not watch.runs:
-        watch.usual_skew_ns = skew_ns
-    step_s = 1e-9 * (skew_ns - watch.usual_skew_ns)
-    step_deg = 360 * step_s * inputs.frequency.median_hz
-    is_telling, is_live = abs(step_deg) > _TELLING_DEG, squared(turn) > 0
-    if runs != watch.runs:
-        watch.runs, watch.is_suspect = runs, is_telling
-        watch.has_failed &= is_telling
-        watch.unmoved_s = watch.explained_s = watch.unexplained_s = 0.0
-    if not watch.is_suspect:
-        watch.usual_skew_ns += 1e9 * step_s * (inputs.pass_s / _FORGETTING_S)
-        return
-    turned_deg = math.degrees(angle_rad(turn))
-    tolerance_deg = max(_tolerance_deg(step_deg), _TELLING_DEG / 2)
-    if is_live and is_telling and abs(wrapped_deg(turned_deg - step_deg)) < tolerance_deg:
-        watch.explained_s += inputs.pass_s
-        watch.unmoved_s = watch.unexplained_s = 0.0
-    elif is_live or not watch.has_failed:
-        is_unmoved = is_live and abs(turned_deg) < tolerance_deg
-        watch.unmoved_s = watch.unmoved_s + inputs.pass_s if is_unmoved else 0.0
-        watch.unexplained_s += inputs.pass_s
-    watch.has_failed |= watch.explained_s > _CONFIRMING_S
-    # A disturbance reaches the two streams a step apart, and between those moments nothing fits.
-    has_lapsed = watch.unexplained_s > _LATENCY_CHANGE_S + abs(step_s)
-    if watch.unmoved_s > _UNMOVED_S or has_lapsed:
-        watch.usual_skew_ns, watch.is_suspect, watch.has_failed = skew_ns, False, False
 
 
 @kernel
@@ -122,20 +73,20 @@ def watch_clock(watch: ClockWatch, product: complex, skew_ns: int, inputs: Input
         watch.is_suspect = False
         return
     product = scaled(product, 1 / magnitude(product))  # or a fault would outweigh all before it
-    if not watch.has_been_steady or watch.unexplained_s > _LATENCY_CHANGE_S:
+    if not watch.has_been_steady or watch.unexplained_s > LATENCY_CHANGE_S:
         watch.has_been_steady, watch.steady, watch.steady_skew_ns = True, product, skew_ns
     moved_deg = 360e-9 * (skew_ns - watch.steady_skew_ns) * inputs.frequency.median_hz
-    is_telling = watch.is_suspect = abs(moved_deg) > _TELLING_DEG
+    is_telling = watch.is_suspect = abs(moved_deg) > TELLING_DEG
     if abs(moved_deg) < _STILL_DEG:
-        watch.steady += (product - watch.steady) * (inputs.pass_s / _FORGETTING_S)
+        watch.steady += (product - watch.steady) * (inputs.pass_s / FORGETTING_S)
     elif is_telling:
         turned_deg = math.degrees(angle_rad(product * watch.steady.conjugate()))
-        watch.is_suspect = abs(wrapped_deg(turned_deg - moved_deg)) < _tolerance_deg(moved_deg)
-        watch.is_suspect &= watch.has_failed or abs(turned_deg) > _TELLING_DEG / 2
+        watch.is_suspect = abs(wrapped_deg(turned_deg - moved_deg)) < tolerance_deg(moved_deg)
+        watch.is_suspect &= watch.has_failed or abs(turned_deg) > TELLING_DEG / 2
     watch.explained_s = watch.explained_s + inputs.pass_s if watch.is_suspect else 0.0
     is_unexplained = is_telling and not watch.is_suspect
     watch.unexplained_s = watch.unexplained_s + inputs.pass_s if is_unexplained else 0.0
-    watch.has_failed = watch.explained_s > _CONFIRMING_S or (watch.has_failed and watch.is_suspect)
+    watch.has_failed = watch.explained_s > CONFIRMING_S or (watch.has_failed and watch.is_suspect)
 
 
 @kernel
@@ -150,7 +101,7 @@ def watch_jump(watch: JumpWatch, inputs: Inputs) -> None:
     if watch.has_failed:
         angle_deg = pair.cycle_angle_deg
         watch.has_failed = abs(wrapped_deg(angle_deg - watch.stepped_deg)) < _TOLERANCE_DEG
-        watch.has_failed &= abs(wrapped_deg(angle_deg - watch.before_deg)) > _TELLING_DEG / 2
+        watch.has_failed &= abs(wrapped_deg(angle_deg - watch.before_deg)) > TELLING_DEG / 2
     if not watch.jumping_passes:
         watch.is_suspect = False
         if jump_hz < _JUMP_HZ:
@@ -167,7 +118,7 @@ def watch_jump(watch: JumpWatch, inputs: Inputs) -> None:
             watch.is_suspect
             and abs(pair.frequency_hz - pair.reference_frequency_hz) < _SAME_HZ
             and abs(reference.sizes_pu[0] - watch.before_pu) < _SAME_SIZE_PU
-            and abs(pair.cycle_angle_deg) > abs(watch.before_deg) + _TELLING_DEG
+            and abs(pair.cycle_angle_deg) > abs(watch.before_deg) + TELLING_DEG
         ):
             watch.has_failed, watch.stepped_deg = True, pair.cycle_angle_deg
         watch.is_suspect &= watch.has_failed  # the finding blocks from the next pass on

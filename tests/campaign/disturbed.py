@@ -31,7 +31,9 @@ TRANSPORTS = (
     [(4000, 1, 0.0005)],
     [(4800, 2, 0.003), (4000, 1, 0.0005), (4800, 1, 0.02)],
     [(4000, 1, 0.001), (4800, 1, 0.04)],
+    [(4000, 1, 0.002), (4800, 2, 0.0005), (4000, 1, 0.008)],
 )
+_WITH_CURRENTS_APART = 3  # in this transport, a bay's currents have a merging unit of their own
 MOST_LOSS, LONGEST_BURST_S, BURST_PERIOD_S = 0.05, 0.01, 0.1
 _SETTLED_S = 0.3  # a relay that has only just started is not yet in service
 
@@ -42,9 +44,10 @@ class Case(NamedTuple):
     frames: dict  # of each stream, on a sound bus
     first_event_s: float
     called_for: dict  # the time of each bay's and function's first trip
+    timing_out: set  # the functions that have started and not yet tripped when the samples end
 
 
-def first_trips(config, batches, event_s=0.0):
+def replayed(config, batches, event_s=0.0):
     """A counter that has jumped dates a trip wrongly; arrival tells if it followed `event_s`."""
     engine, frames = Engine(config), FrameBatch.merge(list(batches))
     is_before = seconds(frames) < event_s
@@ -52,24 +55,44 @@ def first_trips(config, batches, event_s=0.0):
     after = engine.feed(frames.take(~is_before)) + engine.finish()
     if any(e.get("condition") == "counter_jump" for e in before + after):
         after = [e | {"t": max(e["t"], event_s)} for e in after]
-    trips = [e for e in before + after if e["event"] == "trip"]
-    return {(e["bay"], e["function"]): e["t"] for e in reversed(trips)}
+    return before + after
+
+
+def first_trips(events):
+    return {(e["bay"], e["function"]): e["t"] for e in reversed(events) if e["event"] == "trip"}
+
+
+def _timing_out(events):
+    changes = [e for e in events if e["event"] in ("start", "reset", "trip")]
+    last = {(e["bay"], e["function"]): e["event"] for e in changes}
+    return {key for key, event in last.items() if event == "start"}
+
+
+def _put_currents_apart(data):
+    for bay in data["bays"].values():
+        bay["currents"], voltages = f"{bay['stream']}_ct", data["streams"][bay["stream"]]
+        currents = {"sv_id": voltages["sv_id"] + "_CT", "channels": {"ia": 0, "ib": 1, "ic": 2}}
+        data["streams"][bay["currents"]] = voltages | currents
+        voltages["channels"] = {"va": 4, "vb": 5, "vc": 6}
 
 
 @functools.cache
 def sound_case(name, transport):
     scenario, senders = load_scenario(name), {}
-    data = with_every_function(relay_config(scenario))
-    for number, (key, stream) in enumerate(data["streams"].items()):
+    data = relay_config(scenario)
+    if transport == _WITH_CURRENTS_APART:
+        _put_currents_apart(data)
+    for number, (key, stream) in enumerate(with_every_function(data)["streams"].items()):
         rate, asdus, latency_s = TRANSPORTS[transport][number % len(TRANSPORTS[transport])]
-        senders[key] = senders_of(name, rate)[key].changed(
-            asdus_per_frame=asdus, latency_s=latency_s
+        senders[key] = senders_of(name, rate)[key.removesuffix("_ct")].changed(
+            sv_id=stream["sv_id"], asdus_per_frame=asdus, latency_s=latency_s
         )
         stream["latency_ms"] = 1000 * latency_s
     config = validate(Config, data, name)
     frames = {key: sender.part() for key, sender in senders.items()}
     first_event_s = min(event.at_s for event in scenario.events)
-    return Case(config, senders, frames, first_event_s, first_trips(config, frames.values()))
+    events = replayed(config, frames.values())
+    return Case(config, senders, frames, first_event_s, first_trips(events), _timing_out(events))
 
 
 def random_loss(rng, case, streams):
@@ -98,10 +121,10 @@ def bursts_in_turn(rng, case, streams):
     return _in_bursts(rng, case, {key: rng.uniform(0, BURST_PERIOD_S) for key in streams})
 
 
-def any_fault(rng, case, streams):
+def any_fault(rng, case, streams, length_s=None):
     """Just before the disturbance, at its start or within it."""
     from_s = max(_SETTLED_S, case.first_event_s - 0.1 + rng.choice([0.2, 1]) * rng.random())
-    until_s, faulty = from_s + 10 ** rng.uniform(-3, np.log10(0.3)), {}
+    until_s, faulty = from_s + (length_s or 10 ** rng.uniform(-3, np.log10(0.3))), {}
     for key in streams:
         sender, frames = case.senders[key], case.frames[key]
         rate, latency_s = sender.unit.sample_rate_hz, sender.unit.latency_s
@@ -112,9 +135,13 @@ def any_fault(rng, case, streams):
     return faulty
 
 
+def lasting_fault(rng, case, streams):
+    return any_fault(rng, case, streams, rng.uniform(0.3, 3))
+
+
 # How late a called-for trip may come under each. Under any other fault it need not come at all.
 LATEST_S = {random_loss: 0.06, bursts: 0.06, bursts_in_turn: 0.15}
-_STRIKES = (*LATEST_S, any_fault, any_fault, any_fault)
+_STRIKES = (*LATEST_S, any_fault, any_fault, lasting_fault)
 
 
 class Outcome(NamedTuple):
@@ -136,21 +163,26 @@ def run_case(seed):
     streams = [key for key in case.senders if rng.random() < 0.6] or list(case.senders)
     batches = {key: [frames] for key, frames in case.frames.items()} | strike(rng, case, streams)
     frames = [batch for own in batches.values() for batch in own]
-    trips = first_trips(case.config, frames, case.first_event_s)
+    trips = first_trips(replayed(case.config, frames, case.first_event_s))
 
+    # A timer that began during a gap may end a little sooner, and so before the samples do.
+    last_s = min(sender.duration_s for sender in case.senders.values())
     false_trips = {
-        key: t for key, t in trips.items() if key not in case.called_for or t < case.first_event_s
+        key: t
+        for key, t in trips.items()
+        if (key not in case.called_for or t < case.first_event_s)
+        and not (key in case.timing_out and t > last_s - LATEST_S[bursts])
     }
     late_s, too_late = {}, []
     if strike in LATEST_S:
         # The samples must go on for long enough to tell a late trip from a missed one.
-        end_s = min(sender.duration_s for sender in case.senders.values()) - 2 * LATEST_S[strike]
+        end_s = last_s - 2 * LATEST_S[strike]
         late_s = {
             key: trips.get(key, np.inf) - t for key, t in case.called_for.items() if t < end_s
         }
         for bay, function in late_s:
             if function == "breaker_failure":  # it times from the bay's first trip
                 late_s[bay, function] -= _first_s(trips, bay) - _first_s(case.called_for, bay)
-        too_late = [key for key, by_s in late_s.items() if by_s > LATEST_S[strike]]
+        too_late = [key for key, by_s in late_s.items() if round(by_s, 6) > LATEST_S[strike]]
     where = f"seed {seed}: {name}, transport {transport}, {strike.__name__} of {', '.join(streams)}"
     return Outcome(strike.__name__, where, false_trips, late_s, too_late)

@@ -11,7 +11,7 @@ from svrelay.config.relay import Config
 from svrelay.errors import InputError
 from svrelay.simulator import load_scenario
 from svrelay.simulator.relay_config import relay_config
-from tests.campaign.disturbed import first_trips
+from tests.campaign.disturbed import first_trips, replayed
 from tests.support.bus import stalled
 from tests.support.injection import Signal, config_data, inject, make_config, step
 from tests.support.wired import Sender, senders_of, with_every_function
@@ -84,7 +84,7 @@ def trips(name, wiring):
     wiring(name, data, senders)
     data["bays"]["g1"].pop("third_harmonic", None)  # it comes back where the wiring allows it
     config = validate(Config, with_every_function(data), name)
-    found = first_trips(config, [sender.part() for sender in senders.values()])
+    found = first_trips(replayed(config, [sender.part() for sender in senders.values()]))
     found.pop(("g1", "breaker_failure"), None)  # it counts from when the trip leaves, late or not
     return {function: t for (bay, function), t in found.items() if bay == "g1"}, config
 

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 
+from svrelay.config.reading import validate
+from svrelay.config.relay import Config
 from svrelay.wire.frames import FrameBatch
-from tests.support.bus import delayed, seconds, stalled, without
-from tests.support.injection import inject
-from tests.support.unit import Unit, sequences, unit_config
+from tests.support.bus import delayed, during, seconds, stalled, without
+from tests.support.injection import KV, inject
+from tests.support.unit import Unit, polar, sequences, unit_config, unit_data
 
 BREAK_S, RATE = 0.5, 4000
 CONFIG = unit_config(differential={})
@@ -41,10 +43,25 @@ def test_a_step_of_both_counters_costs_no_trip(shift):
     assert outcome.first("trip") == pytest.approx(0.705 + shift / RATE, abs=0.005)
 
 
-@pytest.mark.parametrize("later_s", [0.0, 0.001, 0.007, 0.03])
+@pytest.mark.parametrize("later_s", [0.0, 0.001, 0.007, 0.02, 0.03, 0.04])
 @pytest.mark.parametrize(("fault_s", "longest_s"), [(1.35, 0.01), (1.22, 0.36)])
 def test_a_unit_that_restarts_with_another_latency_costs_no_trip(later_s, fault_s, longest_s):
     unit = Unit(2).set(fault_s, neutral=sequences(-4j))
     star = without(unit.frames("neutral"), BREAK_S, 1.2)
     outcome = inject(CONFIG, unit.frames("stream"), delayed(star, later_s * (seconds(star) > 1)))
     assert fault_s < outcome.first("trip") < fault_s + longest_s
+
+
+@pytest.mark.parametrize("shift", [-40, 25, 120])
+def test_a_step_between_vts_and_cts_stands_through_a_change_of_load_until_it_is_undone(shift):
+    data = unit_data(wired=(), terminal={"channels": {"va": 4, "vb": 5, "vc": 6}})
+    currents = {"sv_id": "NEUTRAL", "nominal_kv": KV, "channels": {"ia": 0, "ib": 1, "ic": 2}}
+    data["streams"]["cts"] = currents
+    stage = {"threshold_pu": -0.02, "delay_s": 0.2}
+    data["bays"]["g1"] |= {"currents": "cts", "reverse_power": {"stages": [stage]}}
+    unit = Unit(4).set(1, neutral=sequences(polar(0.8, 15))).set(3.2, neutral=sequences(-0.2))
+    stepped, usual = renumbered(unit, "neutral", shift), unit.frames("neutral")
+    frames = stepped.take(during(stepped, 0, 3)), usual.take(during(usual, 3, 9))
+    outcome = inject(validate(Config, data, "test config"), unit.frames("stream"), *frames)
+    assert "clock_fault" in outcome.conditions()
+    assert outcome.times("trip") == [pytest.approx(3.42, abs=0.02)]
