@@ -83,7 +83,7 @@ class OsiSettings(DcElementSettings):
         unit="Hz/s", ge=0, le=10,
     )  # fmt: skip
     drained_share: float = setting(
-        0.4, "Stage 4 takes the flux for lost when E' is below this share of U; 0 switches it off",
+        0.5, "Stage 4 takes the flux for lost when E' is below this share of U; 0 switches it off",
         ge=0, le=0.8,
     )  # fmt: skip
     delay_s: float = setting(0.01, "How long a stage must see the slip", unit="s", ge=0, le=1)

@@ -10,7 +10,7 @@ centre is within the reach shows in one of three ways:
   cleared. The angle to the voltage at the reach is then measured, and the count says only which
   turn it is on. A finite grid turns too, so the least turn that its ROCOF allows is taken.
 - Without flux. A machine that has lost its flux slips as an induction machine, and its power never
-  changes sign. E' then sinks smoothly to a small share of U, and the power falls away.
+  changes sign. E' then sinks smoothly below a share of U, and the power falls away with it.
 """
 
 import math
@@ -26,7 +26,7 @@ from svrelay.protection.switching import Switching, has_just_settled, is_smooth,
 # The locus is followed as X'd·S/E'², which is j at a terminal fault. The swing circle is then the
 # half plane above X'd/(X'd + reach).
 _CLOSE = 0.45  # a fault within about X'd of the terminals lies above this
-_BLINDER = 0.03  # a smaller real part, or power, is within the instruments' errors of zero
+_BLINDER = 0.03  # per unit; less than this is within the instruments' errors of zero
 _OWN_SHARE = 0.5  # of the slip's speed: the rotor must do more of the moving than the far side
 _QUARTER_TURN_DEG = 90.0  # the circle's edge, and the most that the angle at the reach is out by
 _SHAFT_MARGIN = 0.2  # a share, for losses and the governor
@@ -69,6 +69,7 @@ class Swing(Record):
     verdict_s: float  # still to go
     # The flux:
     has_had_flux: bool
+    least_share: float
     is_drained: bool
 
 
@@ -182,6 +183,9 @@ def _watch_flux(rules: SwingRules, swing: Swing, share: float, is_arc: bool) -> 
     has_flux = share > rules.drained_share
     swing.has_had_flux = is_arc and (swing.has_had_flux or has_flux)
     is_let_go = abs(swing.power_pu) < (1 - _SHAFT_MARGIN) * abs(swing.shaft_pu)
+    # On the way back from a stable swing the power falls away too, but E' is then recovering.
+    swing.least_share = share if has_flux else min(swing.least_share, share)
+    is_let_go &= share < swing.least_share + _BLINDER
     # A long close fault also drains the flux, of a rotor that may still be in step.
     swing.is_drained = swing.has_had_flux and not has_flux and is_let_go and not swing.fault_s
 

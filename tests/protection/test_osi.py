@@ -338,3 +338,14 @@ def test_a_machine_with_a_large_transient_reactance_slips_with_some_flux_left(p_
         make_config(machine=machine, osi={}), Signal(3, **drawing(admittance)).frames()
     )
     assert [trip["stage"] for trip in outcome.of("trip")] == [4] * trips
+
+
+def test_a_weak_rotor_whose_power_falls_on_its_way_back_has_not_slipped():
+    """E' sinks to 0.37 of U under a heavy load, and has recovered to 0.46 as that falls away."""
+
+    def admittance(t):
+        conductance = np.interp(t, [0.5, 1, 1.5, 1.9, 2], [0.3, 1, 1, 0.8, 0])
+        return conductance + 1j * np.interp(t, [0.5, 1.5, 2, 2.5], [0, 2.6, 1.8, 0])
+
+    outcome = inject(make_config(osi={}), Signal(3, **drawing(admittance)).frames())
+    assert outcome.of("unblocked") and not outcome.of("trip")

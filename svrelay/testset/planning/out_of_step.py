@@ -89,7 +89,8 @@ def osi(bench: Bench) -> Iterator[Table]:
     if not is_published:
         yield from _osi_reach(bench, transient_pu)
         yield _osi_in_a_fault(bench, swing)
-        yield _osi_without_flux(bench, swing)
+        if settings.drained_share:
+            yield _osi_without_flux(bench, swing)
 
 
 def _osi_reach(bench: Bench, transient_pu: float) -> Iterator[Table]:
@@ -131,6 +132,11 @@ def _osi_in_a_fault(bench: Bench, swing: Swing) -> Table:
 
 
 def _osi_without_flux(bench: Bench, swing: Swing) -> Table:
+    def sunk(times_setting: float) -> Table:
+        share = times_setting * bench.settings.drained_share
+        flux_pu = share * swing.machine_pu / (swing.machine_pu + (1 - share) * swing.grid_pu)
+        return swing.values(_LOAD_DEG, flux_pu)
+
     quiet, tripped = bench.expect("operate", stays_off=True), bench.expect("operate", ends_on=True)
     return bench.case(
         "stage 4 trip once the flux is gone",
@@ -138,10 +144,10 @@ def _osi_without_flux(bench: Bench, swing: Swing) -> Table:
         {
             "name": "sinking",
             "duration_s": 2.0,
-            "to": swing.values(_LOAD_DEG, 0.3),
+            "to": sunk(1.2),
             "expect": [quiet],
         },
-        {"duration_s": 0.6, "to": swing.values(_LOAD_DEG, 0.1)},
+        {"duration_s": 0.6, "to": sunk(0.5)},
         {
             "name": "gone",
             "duration_s": 0.2 + bench.settings.delay_s,
