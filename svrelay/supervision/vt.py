@@ -25,7 +25,7 @@ from svrelay.compiled.kernel import inline_kernel, kernel
 from svrelay.compiled.records import Floats, Record
 from svrelay.measure.grid import PASSES_PER_CYCLE
 from svrelay.measure.inputs import DEAD_PU, Inputs
-from svrelay.measure.meter import Meter, squared
+from svrelay.measure.meter import Meter, magnitude, squared
 from svrelay.supervision.fall import Fall, is_falling
 from svrelay.supervision.machine_state import IDLE_PU, LOADED_PU
 
@@ -67,6 +67,7 @@ class VtSupervision(Record):
     steady_positive_pu: float
     steady_change_squared: float
     steady_load: complex
+    steady_power: complex
     steady_currents_pu: Annotated[Floats, 3]
 
 
@@ -108,15 +109,30 @@ def _judge_current(
 
 
 @inline_kernel
-def _has_load_followed(state: VtSupervision, settings: VtSettings, inputs: Inputs) -> bool:
-    """A light load cannot change by much. But it falls with a real voltage; an inverter's rises."""
-    load_pu = squared(state.steady_load) ** 0.5
-    fall_pu, sag_pu = (
-        load_pu - inputs.current.positive_pu,
-        state.steady_positive_pu - inputs.voltage.positive_pu,
-    )
+def _is_uneven(voltage: Meter, sag_pu: float) -> bool:
+    """One or two phases that sag give a third of it as negative sequence."""
+    return squared(voltage.negative) > (sag_pu / 4) ** 2
+
+
+@inline_kernel
+def _has_load_followed(
+    state: VtSupervision, settings: VtSettings, inputs: Inputs, limit_pu: float
+) -> bool:
+    """A light load cannot change by much. But it falls with a real voltage; an inverter's rises.
+
+    As a field decays, the current turns against the voltage long before its size changes.
+    """
+    voltage, load_pu = inputs.voltage, magnitude(state.steady_load)
+    sag_pu = state.steady_positive_pu - voltage.positive_pu
+    if sag_pu <= _SAG_PU / 2:
+        return False
+    fall_pu = load_pu - inputs.current.positive_pu
     change_pu = fall_pu if settings.is_synchronous else abs(fall_pu)
-    return sag_pu > _SAG_PU and change_pu > max(IDLE_PU / 2, load_pu * sag_pu / 2)
+    # The angle of a voltage that falls suddenly or unevenly is not to be believed.
+    has_angle = state.fall.pace_passes > _HALF_CYCLE and not _is_uneven(voltage, sag_pu)
+    turned = inputs.power - state.steady_power * (voltage.positive_pu / state.steady_positive_pu)
+    has_turned = has_angle and magnitude(turned) > limit_pu * voltage.positive_pu
+    return has_turned or change_pu > max(IDLE_PU / 2, load_pu * max(sag_pu, _SAG_PU) / 2)
 
 
 @kernel
@@ -128,10 +144,11 @@ def _judge_fall(
     drift_pu, sag_pu = _drift_pu(state, current), state.steady_pu - lowest_pu
     _judge_current(state, settings, inputs, drift_pu, limit_pu)
 
-    if not state.is_fault and sag_pu > _SAG_PU and not _has_load_followed(state, settings, inputs):
+    is_sagging = not state.is_fault and sag_pu > _SAG_PU
+    if is_sagging and not _has_load_followed(state, settings, inputs, limit_pu):
         is_telling = (
             current.positive_pu > IDLE_PU
-            or squared(voltage.negative) > (sag_pu / 4) ** 2
+            or _is_uneven(voltage, sag_pu)
             or sag_pu > _FIELD_DECAY_PU_PER_S * (n - state.steady_at) * inputs.pass_s
         )
         is_lost = lowest_pu < lost_pu
@@ -185,7 +202,7 @@ def supervise_vt(state: VtSupervision, settings: VtSettings, inputs: Inputs) -> 
     state.good_passes += 1
     is_steady = not is_falling(state.fall, lowest_pu, n) and n - state.fall.stepped_at > _LOOK_BACK
     if is_restored and (is_steady or lowest_pu >= state.steady_pu):
-        state.steady_at, state.steady_load = n, current.positive
+        state.steady_at, state.steady_load, state.steady_power = n, current.positive, inputs.power
         state.steady_pu, state.steady_positive_pu = lowest_pu, voltage.positive_pu
         for phase in range(3):
             state.steady_currents_pu[phase] = current.sizes_pu[phase]

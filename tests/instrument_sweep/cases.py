@@ -311,3 +311,11 @@ def short_circuit_run(bay):
     bay.tables = {name: bay.tables[name] for name in ("overcurrent", "unbalance", "undervoltage")}
     bay.begin(2, both_hz=hz, voltage=0, current=bay.between(0.3, 1.03))
     return Right(VT)
+
+
+@case
+def every_ct_is_shorted(bay):
+    """That cannot be told from a breaker that opens, so there is no alarm; nor is there a trip."""
+    bay.begin(1.2)
+    fade(bay, bay.own.amperes, [0, 1, 2], fade_length_s(bay, 0.3), 0)
+    return Right()

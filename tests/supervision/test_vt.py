@@ -5,6 +5,7 @@ import pytest
 
 from svrelay.protection.needs import ANY_VT_STATE, VOLTAGE
 from svrelay.protection.registry import FUNCTIONS
+from tests.campaign.disturbed import sound_case
 from tests.support.commissioning import (
     STEP_S,
     UNIT,
@@ -147,3 +148,12 @@ def test_a_slow_sag_with_no_change_of_current_trips_once_it_has_come_to_rest(los
     outcome = run(5, tables, voltage=lambda t: np.interp(t, (0.5, 4.5), (1, 0.6)))
     assert 0 < outcome.first("trip") - trip_s < (0.4 if lost_pu else 0.02)
     assert bool(outcome.of("held")) == bool(lost_pu)
+
+
+@pytest.mark.parametrize("scenario", ["loss-of-field", "motor-loss-of-field"])
+def test_a_field_that_decays_holds_nothing(scenario):
+    """The voltage falls slowly, and for a second the current only turns."""
+    case = sound_case(scenario, 0)
+    outcome = inject(case.config, *case.frames.values())
+    assert outcome.of("alarm", "ledi")
+    assert not [e for e in outcome.of("held") if "voltage falling" in e["reason"]]
