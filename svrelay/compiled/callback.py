@@ -21,6 +21,7 @@ from svrelay.compiled import cache
 from svrelay.compiled.kernel import JIT_OPTIONS, use_numba
 
 _MOST_WORKERS = 4  # each holds some 300 MB
+_ROOMY_FRAME_WORDS = 1 << 16
 
 
 class Callback:
@@ -99,9 +100,7 @@ def load(callbacks: Iterable[Callback]) -> None:
     compile_ahead(dict.fromkeys(each.name for each in callbacks if each.needs_compiling))
 
 
-def serve() -> None:
-    """The child's side of `compile_ahead`."""
-    gc.disable()  # collecting takes a tenth of the time, and the process is short-lived
+def _do_jobs() -> None:
     for line in sys.stdin:
         module, _, name = line.strip().partition(":")
         job = getattr(importlib.import_module(module), name)
@@ -111,4 +110,13 @@ def serve() -> None:
         else:
             job()
         print(flush=True)
+
+
+def serve() -> None:
+    """The child's side of `compile_ahead`."""
+    gc.disable()  # collecting takes a tenth of the time, and the process is short-lived
+    # Python maps and unmaps its stack in small pieces as numba's recursion comes and goes. One
+    # large frame leaves room for all the others behind it.
+    _do_jobs.__code__ = _do_jobs.__code__.replace(co_stacksize=_ROOMY_FRAME_WORDS)
+    _do_jobs()
     os._exit(0)  # tearing the compiler down takes longer than most jobs
