@@ -12,6 +12,7 @@ from svrelay.compiled.records import address_in_memory, new_record
 from svrelay.config.explain import dotted
 from svrelay.config.relay import Config
 from svrelay.engine.build import build_state
+from svrelay.engine.data_set import write_frame
 from svrelay.engine.deciding import decide
 from svrelay.engine.elements import block_lane
 from svrelay.engine.events import EventWriter, JsonObject
@@ -40,7 +41,7 @@ _ALWAYS = (
     deliver, supervise, decide, measure_pass, decode_frame, try_lock, publish, take_asdu, serve,
     run_lane, step, block_lane,
 )  # fmt: skip
-_ON_DEMAND = (receive_goose, expire_inputs, update_outputs, trace_pass)
+_ON_DEMAND = (receive_goose, expire_inputs, update_outputs, trace_pass, write_frame)
 EVERY_CALLBACK = (*_ALWAYS, *_ON_DEMAND, *dict.fromkeys(function.step for function in FUNCTIONS))
 DEFAULT_SOURCE_MAC = bytes.fromhex("020000005352")  # locally administered
 
@@ -48,7 +49,9 @@ _NO_FRAMES = FrameBatch.of([])
 _STEP = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
 
 
-def callbacks_for(config: Config, keeps_history: bool = False) -> list[Callback]:
+def callbacks_for(
+    config: Config, keeps_history: bool = False, sends: bool = False
+) -> list[Callback]:
     """All that an engine for this config has to compile or load."""
     bays, needed = config.bays.values(), list(_ALWAYS)
     needed += [function.step for bay in bays for function, _ in functions_of(bay)]
@@ -58,6 +61,8 @@ def callbacks_for(config: Config, keeps_history: bool = False) -> list[Callback]
         needed.append(update_outputs)
     if keeps_history:
         needed.append(trace_pass)
+    if sends:
+        needed.append(write_frame)
     return list(dict.fromkeys(needed))
 
 
@@ -91,11 +96,16 @@ class Engine:
         source_mac: bytes = DEFAULT_SOURCE_MAC,
         send: Callable[[FrameBatch], None] | None = None,
         memory: Memory | None = None,
+        is_live: bool = False,
     ) -> None:
-        """`history_s` of samples and indices are kept. `feed` hands GOOSE frames to `send`."""
+        """`history_s` of samples and indices are kept. `feed` hands GOOSE frames to `send`.
+
+        A live relay takes them from the outbox itself.
+        """
         require_sv_ids(config, "config")
         self.state = build_state(config, history_s, memory or Memory())
         core = self.state.core
+        self._sends = is_live or send is not None
         self._load(config)
         self._source_mac, self._send = source_mac, send
         self._plans = [(config, Plan(self.state, config, source_mac))]  # the newest last
@@ -105,7 +115,7 @@ class Engine:
         self._writer = EventWriter(self.state)
 
     def _load(self, config: Config) -> None:
-        needed = callbacks_for(config, keeps_history=self.state.core.trace_rows > 0)
+        needed = callbacks_for(config, self.state.core.trace_rows > 0, self._sends)
         load(needed)
         for each in {*_ALWAYS, *_ON_DEMAND}.intersection(needed):
             setattr(self.state.core, f"{each.function.__name__}_address", each.address)

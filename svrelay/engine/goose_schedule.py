@@ -4,8 +4,8 @@ A change leaves at once with a new stNum. Repeats follow at doubling waits, up t
 """
 
 from svrelay.compiled.kernel import kernel
+from svrelay.compiled.pointers import call_at
 from svrelay.engine.state import OUTBOX_SLOTS, Bay, Core
-from svrelay.wire.goose_encode import write_goose
 
 _NS_PER_MS = 1_000_000
 _LARGEST_COUNT = 0xFFFFFFFF
@@ -27,9 +27,8 @@ def send_goose(core: Core, bay: Bay) -> None:
         message.sq_num = message.sq_num % _LARGEST_COUNT + 1
         block.wait_ms = min(2 * block.wait_ms, bay.plan.heartbeat_ms)
     message.time_allowed_ms = bay.plan.time_allowed_factor * block.wait_ms
-    outbox.length[outbox.count] = write_goose(outbox.frames[outbox.count], 0, message)
-    outbox.time_ns[outbox.count] = core.now_ns
-    outbox.count += 1
+    if core.write_frame_address:
+        call_at(core.write_frame_address, (core, bay))
     block.sent += 1
     block.due_ns = core.now_ns + block.wait_ms * _NS_PER_MS
     core.deadline_ns = min(core.deadline_ns, block.due_ns)

@@ -90,6 +90,7 @@ def _resume(core: Core, feed: Feed) -> None:
             _take_sample(core, feed, filler)
         return
     if cause == causes.JUMP:  # the offset has stepped with the counter
+        feed.jumps += 1
         reset_offset(stream.timing, offset_of(after, after.index, stream.rate), after.arrival_ns)
     if feed.run and feed.is_simulated != stream.publisher.simulated:
         drop_decisions(core, feed.lanes, feed.is_simulated)

@@ -174,6 +174,7 @@ class Core(Record):
     expire_inputs_address: int
     update_outputs_address: int
     trace_pass_address: int
+    write_frame_address: int
 
     started: bool
     stopped: bool
@@ -264,6 +265,7 @@ class Feed(Record):
     alive_ns: int
     outage: int  # why it delivers nothing at present
     run: int  # counts unbroken runs of samples
+    jumps: int  # counts those that began with a jump of smpCnt
     run_cause: int  # what came before this one
     run_start: int  # grid indices
     newest: int

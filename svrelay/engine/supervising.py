@@ -44,9 +44,10 @@ def _watch_source(core: Core, lane: Lane, source: Source, own: Meter) -> None:
     watch_clock(source.clock, product, skew_ns, lane.inputs)
     # An island moves the reference's angle at will, so there a step is never merely presumed.
     if source.own_meter != _REFERENCE_METER:
-        turn, runs = product * source.clock.steady.conjugate(), lead.run + other.run
-        source.counter.has_jumped = causes.JUMP in (lead.run_cause, other.run_cause)
-        watch_counter(source.counter, turn, source.alignment.skew_ns, runs, lane.inputs)
+        if not source.counter.is_suspect:
+            source.counter.steady = source.clock.steady
+        runs, jumps = lead.run + other.run, lead.jumps + other.jumps
+        watch_counter(source.counter, product, source.alignment.skew_ns, runs, jumps, lane.inputs)
 
 
 @kernel

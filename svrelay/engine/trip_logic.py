@@ -1,8 +1,9 @@
-"""A bay's general trip and outputs, and the data set that tells of them."""
+"""A bay's general trip and outputs."""
 
 from svrelay.compiled.callback import callback
 from svrelay.compiled.kernel import kernel
 from svrelay.compiled.pointers import call_at
+from svrelay.engine.data_set import has_tripping_function
 from svrelay.engine.gates import run_gates
 from svrelay.engine.goose_schedule import send_goose
 from svrelay.engine.state import (
@@ -13,51 +14,11 @@ from svrelay.engine.state import (
     Core,
     element_at,
     feed_at,
-    gate_at,
-    is_test_mode,
     min_trip_end_ns,
 )
 from svrelay.protection.element import TRIP
 from svrelay.streams.causes import FOR_EVER
 from svrelay.streams.state import SMP_SYNCH_GLOBAL
-from svrelay.wire.goose_encode import (
-    QUALITY_GOOD,
-    QUALITY_INVALID,
-    QUALITY_TEST,
-    add_boolean,
-    add_quality,
-    clear_members,
-)
-
-
-@kernel
-def _can_trip(bay: Bay) -> bool:
-    for position in range(bay.plan.element_count):
-        element = element_at(bay.plan.elements[position], 0)
-        if element.plan.action == TRIP and not element.cause:
-            return True
-    return False
-
-
-@kernel
-def _fill_members(core: Core, bay: Bay) -> None:
-    message, can_trip = bay.control_block.message, _can_trip(bay)
-    flags = QUALITY_TEST if is_test_mode(core.mode) else QUALITY_GOOD
-    clear_members(message)
-    add_boolean(message, bay.general_trip)
-    # Subscribers may ignore a value of bad quality, so a trip that is on is always valid.
-    add_quality(
-        message, (QUALITY_GOOD if bay.general_trip or can_trip else QUALITY_INVALID) | flags
-    )
-    for position in range(bay.plan.element_count):
-        element = element_at(bay.plan.elements[position], 0)
-        add_boolean(message, element.started)
-        add_boolean(message, element.operated)
-        add_quality(message, (QUALITY_INVALID if element.cause else QUALITY_GOOD) | flags)
-    for position in range(bay.plan.gate_count - bay.plan.output_count, bay.plan.gate_count):
-        output = gate_at(bay.plan.gates_address, position)
-        add_boolean(message, output.value)
-        add_quality(message, (QUALITY_GOOD if output.is_available else QUALITY_INVALID) | flags)
 
 
 @kernel
@@ -110,7 +71,7 @@ def publish(core: Core, bay: Bay) -> None:
         bay.unlatch_requested = False
     bay.watches_gates, bay.gates_due_ns = False, FOR_EVER
     if bay.plan.gate_count:
-        facts = int(_can_trip(bay)), int(is_reset), int(are_outputs_off)
+        facts = int(has_tripping_function(bay)), int(is_reset), int(are_outputs_off)
         call_at(core.update_outputs_address, (core, bay, facts[0], facts[1], facts[2]))
     bay.is_dropping = False
     if bay.revision != bay.plan.revision:
@@ -119,6 +80,5 @@ def publish(core: Core, bay: Bay) -> None:
         smp_synch = feed_at(core.feeds_address, core.moment.feed).stream.publisher.smp_synch
         block.message.time_ns = core.moment.time_ns
         block.message.synchronised = smp_synch == SMP_SYNCH_GLOBAL  # a local clock is not UTC
-        _fill_members(core, bay)
     if block.changed or block.due_ns <= core.now_ns:
         send_goose(core, bay)

@@ -62,6 +62,7 @@ def run_relay(config: Config, source: Source, as_json: bool) -> None:
             history_s=_history_s(config),
             source_mac=addresses[0],
             memory=keeping.memory if keeping else None,
+            is_live=True,
         )
         relay = _Relay(engine, interfaces, addresses[0], keeping)
         asyncio.run(relay.run(config, selection, source, EventPrinter(as_json)))
