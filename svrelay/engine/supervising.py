@@ -22,7 +22,7 @@ from svrelay.measure.meter import Meter
 from svrelay.streams import causes
 from svrelay.streams.causes import hold_condition, is_active
 from svrelay.streams.timing import recent_offset_ns
-from svrelay.supervision.clocks import live_product, watch_clock, watch_jump
+from svrelay.supervision.clocks import is_too_soon_to_tell, live_product, watch_clock, watch_jump
 from svrelay.supervision.counters import watch_counter
 from svrelay.supervision.ct import supervise_ct
 from svrelay.supervision.machine_state import LOADED_PU, track_machine
@@ -39,11 +39,14 @@ _REFERENCE_METER = REFERENCE.bit_length() - 1
 def _watch_source(core: Core, lane: Lane, source: Source, own: Meter) -> None:
     lead, other = feed_at(lane.lead_address, 0), feed_at(source.feed_address, 0)
     product = live_product(own, meter_at(address_of(lane.inputs), source.peer_meter))
-    skew_ns = recent_offset_ns(other.stream.timing) - recent_offset_ns(lead.stream.timing)
-    skew_ns += source.alignment.shift * NS_PER_S // core.grid_rate
+    own_timing, lead_timing = other.stream.timing, lead.stream.timing
+    shift_ns = source.alignment.shift * NS_PER_S // core.grid_rate
+    skew_ns = recent_offset_ns(own_timing) - recent_offset_ns(lead_timing) + shift_ns
     watch_clock(source.clock, product, skew_ns, lane.inputs)
     # An island moves the reference's angle at will, so there a step is never merely presumed.
     if source.own_meter != _REFERENCE_METER:
+        latest_ns = own_timing.offset_ns - lead_timing.offset_ns + shift_ns
+        source.clock.is_suspect |= is_too_soon_to_tell(source.clock, latest_ns, lane.inputs)
         if not source.counter.is_suspect:
             source.counter.steady = source.clock.steady
         runs, jumps = lead.run + other.run, lead.jumps + other.jumps

@@ -15,6 +15,7 @@ import math
 from svrelay.compiled.kernel import inline_kernel, kernel
 from svrelay.compiled.records import Record
 from svrelay.measure.frequency import MEDIAN_AGE_PASSES
+from svrelay.measure.grid import PASSES_PER_CYCLE
 from svrelay.measure.inputs import Inputs
 from svrelay.measure.meter import Meter, angle_rad, magnitude, scaled, squared, wrapped_deg
 
@@ -24,6 +25,7 @@ _TOLERANCE_SHARE, _TOLERANCE_DEG = 0.4, 15.0
 CONFIRMING_S = 0.1
 LATENCY_CHANGE_S = 0.3  # longer than a stream can be late: by then the angle would have followed
 FORGETTING_S = 1.0
+_TELLING_PASSES = round(1.25 * PASSES_PER_CYCLE)  # a phasor has then followed a step
 _LIVE_PU = 0.05
 _JUMP_HZ = 0.5  # a jump of 5° reads as 0.7 Hz for a moment
 _STIRRED_SHARE = 0.1  # of the reference's jump
@@ -39,6 +41,7 @@ class ClockWatch(Record):
     steady_skew_ns: int
     explained_s: float
     unexplained_s: float
+    apart_s: float  # for how long the latest frames have had another skew
     is_suspect: bool
     has_failed: bool
 
@@ -87,6 +90,16 @@ def watch_clock(watch: ClockWatch, product: complex, skew_ns: int, inputs: Input
     is_unexplained = is_telling and not watch.is_suspect
     watch.unexplained_s = watch.unexplained_s + inputs.pass_s if is_unexplained else 0.0
     watch.has_failed = watch.explained_s > CONFIRMING_S or (watch.has_failed and watch.is_suspect)
+
+
+@inline_kernel
+def is_too_soon_to_tell(watch: ClockWatch, latest_skew_ns: int, inputs: Inputs) -> bool:
+    """The arrivals have just moved, and a differential is faster than the angle that may follow."""
+    moved_deg = 360e-9 * (latest_skew_ns - watch.steady_skew_ns) * inputs.nominal_hz
+    is_apart = watch.has_been_steady and abs(moved_deg) > 2 * TELLING_DEG
+    watch.apart_s = watch.apart_s + inputs.pass_s if is_apart else 0.0
+    # The lane is behind the faster stream by the skew.
+    return 0 < watch.apart_s < 1e-9 * abs(watch.steady_skew_ns) + _TELLING_PASSES * inputs.pass_s
 
 
 @kernel

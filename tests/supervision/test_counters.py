@@ -1,4 +1,4 @@
-"""A merging unit whose smpCnt steps while it still claims a good clock."""
+"""A merging unit whose smpCnt or time steps while it still claims a good clock."""
 
 import numpy as np
 import pytest
@@ -65,3 +65,23 @@ def test_a_step_between_vts_and_cts_stands_through_a_change_of_load_until_it_is_
     outcome = inject(validate(Config, data, "test config"), unit.frames("stream"), *frames)
     assert "clock_fault" in outcome.conditions()
     assert outcome.times("trip") == [pytest.approx(3.42, abs=0.02)]
+
+
+@pytest.mark.parametrize("lag_s", [0.0007, 0.0015, 0.003, 0.01, 0.035])
+@pytest.mark.parametrize("latencies_s", [(0.0005, 0.0005), (0.0005, 0.03), (0.03, 0.0005)])
+def test_a_clock_that_steps_with_no_break_does_not_trip_the_differential(lag_s, latencies_s):
+    unit = Unit(1.5)
+    unit.neutral[unit.during(1)] = unit.wave(sequences(unit.load * polar(1, 18000 * lag_s)))[RATE:]
+    star = unit.frames("neutral", latency_s=latencies_s[1])
+    star = delayed(star, lag_s * unit.during(1))
+    outcome = inject(CONFIG, unit.frames("stream", latency_s=latencies_s[0]), star)
+    assert not outcome.of("trip") and "clock_fault" in outcome.conditions()
+
+
+@pytest.mark.parametrize("jitter_s", [0.0, 0.0005, 0.003])
+def test_a_fault_as_the_latency_changes_trips_within_two_cycles(jitter_s):
+    unit = Unit(1.5).set(1, neutral=sequences(-4j))
+    star, rng = unit.frames("neutral"), np.random.default_rng(0)
+    arrival_s = np.maximum.accumulate(unit.t + rng.exponential(jitter_s, len(star)))
+    star = delayed(star, arrival_s - unit.t + 0.003 * unit.during(1))
+    assert 1 < inject(CONFIG, unit.frames("stream"), star).first("trip") < 1.04
