@@ -72,7 +72,7 @@ def _run(core: Core, lane: Lane, bay: Bay, element: Element, samples: int) -> No
     if is_astir or element.cause or element.alarm != element.alarmed:
         _conclude(core, lane, bay, element)
     else:
-        element.confirmed = 0
+        element.confirmed = element.picked_up
 
 
 @callback

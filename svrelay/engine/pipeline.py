@@ -89,9 +89,9 @@ def _resume(core: Core, feed: Feed) -> None:
             filler.index = index
             _take_sample(core, feed, filler)
         return
-    if cause == causes.JUMP:  # the offset has stepped with the counter
-        feed.jumps += 1
+    if cause in (causes.GAP, causes.JUMP):  # the counter or the latency may have stepped
         reset_offset(stream.timing, offset_of(after, after.index, stream.rate), after.arrival_ns)
+    feed.jumps += cause == causes.JUMP
     if feed.run and feed.is_simulated != stream.publisher.simulated:
         drop_decisions(core, feed.lanes, feed.is_simulated)
     feed.is_simulated = stream.publisher.simulated

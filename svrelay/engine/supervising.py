@@ -18,11 +18,17 @@ from svrelay.engine.state import (
 )
 from svrelay.engine.wiring_checks import check_angle, vouch_for
 from svrelay.measure.inputs import CURRENT, REFERENCE, VOLTAGE
-from svrelay.measure.meter import Meter
+from svrelay.measure.meter import Meter, scaled, squared
 from svrelay.streams import causes
 from svrelay.streams.causes import hold_condition, is_active
 from svrelay.streams.timing import recent_offset_ns
-from svrelay.supervision.clocks import is_too_soon_to_tell, live_product, watch_clock, watch_jump
+from svrelay.supervision.clocks import (
+    LIVE_PU,
+    is_too_soon_to_tell,
+    live_product,
+    watch_clock,
+    watch_jump,
+)
 from svrelay.supervision.counters import watch_counter
 from svrelay.supervision.ct import supervise_ct
 from svrelay.supervision.machine_state import LOADED_PU, track_machine
@@ -38,7 +44,8 @@ _REFERENCE_METER = REFERENCE.bit_length() - 1
 @inline_kernel
 def _watch_source(core: Core, lane: Lane, source: Source, own: Meter) -> None:
     lead, other = feed_at(lane.lead_address, 0), feed_at(source.feed_address, 0)
-    product = live_product(own, meter_at(address_of(lane.inputs), source.peer_meter))
+    peer = meter_at(address_of(lane.inputs), source.peer_meter)
+    product = live_product(own, peer)
     own_timing, lead_timing = other.stream.timing, lead.stream.timing
     shift_ns = source.alignment.shift * NS_PER_S // core.grid_rate
     skew_ns = recent_offset_ns(own_timing) - recent_offset_ns(lead_timing) + shift_ns
@@ -47,10 +54,11 @@ def _watch_source(core: Core, lane: Lane, source: Source, own: Meter) -> None:
     if source.own_meter != _REFERENCE_METER:
         latest_ns = own_timing.offset_ns - lead_timing.offset_ns + shift_ns
         source.clock.is_suspect |= is_too_soon_to_tell(source.clock, latest_ns, lane.inputs)
-        if not source.counter.is_suspect:
-            source.counter.steady = source.clock.steady
+        quotient = scaled(product, 1 / max(squared(peer.positive), 1e-12))
+        source.counter.is_filling = bool(own.cause or peer.cause)
+        source.counter.has_signal = max(own.highest_pu, peer.highest_pu) > LIVE_PU
         runs, jumps = lead.run + other.run, lead.jumps + other.jumps
-        watch_counter(source.counter, product, source.alignment.skew_ns, runs, jumps, lane.inputs)
+        watch_counter(source.counter, quotient, source.alignment.skew_ns, runs, jumps, lane.inputs)
 
 
 @kernel

@@ -15,14 +15,20 @@ def is_picked_up(element: Element, stage: int) -> bool:
 
 
 @inline_kernel
+def has_hysteresis(element: Element, stage: int) -> bool:
+    """A stage that picked up on made-up samples must pass its threshold again on real ones."""
+    return (element.picked_up & (-1 if element.is_held else element.confirmed)) >> stage & 1 != 0
+
+
+@inline_kernel
 def is_above(element: Element, stage: int, value: float, threshold: float, margin: float) -> bool:
     """Above the threshold, or within `margin` of it once the stage has picked up. NaN is not."""
-    return value > (threshold - margin if element.picked_up >> stage & 1 else threshold)
+    return value > (threshold - margin if has_hysteresis(element, stage) else threshold)
 
 
 @inline_kernel
 def is_below(element: Element, stage: int, value: float, threshold: float, margin: float) -> bool:
-    return value < (threshold + margin if element.picked_up >> stage & 1 else threshold)
+    return value < (threshold + margin if has_hysteresis(element, stage) else threshold)
 
 
 @inline_kernel

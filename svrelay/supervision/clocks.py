@@ -26,7 +26,7 @@ CONFIRMING_S = 0.1
 LATENCY_CHANGE_S = 0.3  # longer than a stream can be late: by then the angle would have followed
 FORGETTING_S = 1.0
 _TELLING_PASSES = round(1.25 * PASSES_PER_CYCLE)  # a phasor has then followed a step
-_LIVE_PU = 0.05
+LIVE_PU = 0.05
 _JUMP_HZ = 0.5  # a jump of 5° reads as 0.7 Hz for a moment
 _STIRRED_SHARE = 0.1  # of the reference's jump
 _SAME_HZ = 0.1
@@ -61,7 +61,7 @@ class JumpWatch(Record):
 def live_product(own: Meter, peer: Meter) -> complex:
     """The stream's phasor times the conjugate of the leading one's, or 0 if either has none."""
     product = own.positive * peer.positive.conjugate()
-    return 0j if own.cause or peer.cause or squared(product) < _LIVE_PU**4 else product
+    return 0j if own.cause or peer.cause or squared(product) < LIVE_PU**4 else product
 
 
 @inline_kernel

@@ -1,11 +1,15 @@
 """Finds a merging unit that comes back from a break with its smpCnt out of step.
 
-Such a stream seems to arrive earlier or later than before, and its angle has turned by as much. But
-a disturbance may hide that turn. So the burden of proof is reversed: if the arrivals have moved
+Such a stream seems to arrive earlier or later than before, and its angle has turned. But a
+disturbance may hide that turn. So the burden of proof is reversed: if the arrivals have moved
 across a break, the counter is suspect until the angle shows that only the latency has changed.
 
-After a plain gap the suspicion soon lapses, so that it cannot hide a fault. After a jump of smpCnt
-it becomes a finding. Once the angle has borne a step out, that stands until the arrivals move.
+| The angle between the two streams     | The suspicion                                      |
+|---------------------------------------|----------------------------------------------------|
+| is as it was before the break         | ends                                               |
+| has turned as far as the arrivals, or | is borne out, and stands until the arrivals move   |
+| only the angle of a through current   |                                                    |
+| is anything else                      | lapses after a gap; is a finding after a jump      |
 """
 
 import math
@@ -13,7 +17,7 @@ import math
 from svrelay.compiled.kernel import kernel
 from svrelay.compiled.records import Record
 from svrelay.measure.inputs import Inputs
-from svrelay.measure.meter import angle_rad, squared, wrapped_deg
+from svrelay.measure.meter import angle_rad, magnitude, scaled, squared, wrapped_deg
 from svrelay.supervision.clocks import (
     CONFIRMING_S,
     FORGETTING_S,
@@ -23,70 +27,93 @@ from svrelay.supervision.clocks import (
 )
 
 _UNMOVED_S = 0.04  # longer than a disturbed angle takes to pass its old value
+_SAME_SIZE = 0.1  # what two CTs of a protection class may differ by
 
 
 class CounterWatch(Record):
     """Of one stream against the leading one. Its skew is the least of the last second or so."""
 
+    is_through_current: bool  # the two signals are one current, at two ends of a zone
+    steady: complex  # the quotient of their phasors before the break; 0 while it is not known
+    usual_skew_ns: float
     runs: int  # of the two streams together
     jumps: int  # those of them that began with a jump of smpCnt
-    has_jumped: bool  # since it was last free of suspicion
-    usual_skew_ns: float
-    steady: complex  # the product of the two phasors before the break
-    step_s: float  # that the angle has borne out
-    unmoved_s: float
+
+    # The caller says, of either stream:
+    is_filling: bool
+    has_signal: bool
+
+    is_in_doubt: bool
+    has_jumped: bool
     back_in_step_s: float  # by the arrivals
+    unmoved_s: float
     explained_s: float
     unexplained_s: float
-    is_suspect: bool
     is_borne_out: bool
+    step_s: float  # that the angle has borne out
+
+    is_suspect: bool
     has_failed: bool
 
 
 @kernel
-def _weigh_angle(watch: CounterWatch, turn: complex, step_s: float, inputs: Inputs) -> None:
+def _weigh_angle(watch: CounterWatch, turn: complex, step_s: float, inputs: Inputs) -> bool:
+    """Whether the doubt remains. `turn` is 1 if nothing has changed, and 0 if a signal is dead."""
     step_deg, turned_deg = 360 * step_s * inputs.frequency.median_hz, math.degrees(angle_rad(turn))
-    is_telling, is_live = abs(step_deg) > TELLING_DEG, squared(turn) > 0
-    near_deg = max(tolerance_deg(step_deg), TELLING_DEG / 2)
-    is_unmoved = is_live and abs(turned_deg) < near_deg
-    is_explained = is_live and is_telling and abs(wrapped_deg(turned_deg - step_deg)) < near_deg
-    watch.back_in_step_s = 0.0 if is_telling else watch.back_in_step_s + inputs.pass_s
+    is_live, near_deg = squared(turn) > 0, max(tolerance_deg(step_deg), TELLING_DEG / 2)
+    is_unmoved = is_live and abs(turned_deg) < (
+        TELLING_DEG if watch.is_through_current else near_deg
+    )
+    is_explained = is_live and abs(wrapped_deg(turned_deg - step_deg)) < near_deg
     # A step of whole cycles leaves the angle as it was, and so does a longer path after a gap.
-    if is_explained and (watch.has_jumped or not is_unmoved):
+    is_explained &= not watch.back_in_step_s and (watch.has_jumped or not is_unmoved)
+    is_turned = watch.is_through_current and abs(magnitude(turn) - 1) < _SAME_SIZE
+    if is_explained or (is_turned and not is_unmoved):
         watch.explained_s += inputs.pass_s
         watch.unmoved_s = watch.unexplained_s = 0.0
         watch.is_borne_out, watch.step_s = watch.explained_s > CONFIRMING_S, step_s
         watch.has_failed |= watch.is_borne_out
-        return
+        return True
     watch.unmoved_s = watch.unmoved_s + inputs.pass_s if is_unmoved else 0.0
     watch.unexplained_s += inputs.pass_s
     # A disturbance reaches the two streams a step apart, and between those moments nothing fits.
-    is_overdue = watch.unexplained_s > LATENCY_CHANGE_S + abs(step_s)
-    watch.has_failed |= is_overdue and is_telling
-    has_lapsed = watch.back_in_step_s > LATENCY_CHANGE_S or (is_overdue and not watch.has_jumped)
-    if watch.unmoved_s > _UNMOVED_S or has_lapsed:
-        watch.is_suspect = watch.has_failed = False
-        watch.usual_skew_ns += 1e9 * step_s
+    patience_s = CONFIRMING_S if watch.is_through_current else LATENCY_CHANGE_S
+    is_overdue = watch.unexplained_s > patience_s + abs(step_s)
+    watch.has_failed |= is_overdue and not watch.back_in_step_s
+    return watch.unmoved_s <= _UNMOVED_S and (watch.has_jumped or not is_overdue)
 
 
 @kernel
 def watch_counter(
-    watch: CounterWatch, product: complex, skew_ns: int, runs: int, jumps: int, inputs: Inputs
+    watch: CounterWatch, quotient: complex, skew_ns: int, runs: int, jumps: int, inputs: Inputs
 ) -> None:
-    """`product` is from `live_product`. The caller keeps `steady` up while nothing is suspect."""
+    """`quotient` is the stream's phasor over the leading one's, or 0 if either is dead."""
     if not watch.runs:
         watch.usual_skew_ns = skew_ns
-    step_s, telling_s = (
-        1e-9 * (skew_ns - watch.usual_skew_ns),
-        TELLING_DEG / 360 / inputs.nominal_hz,
-    )
-    watch.is_borne_out &= abs(step_s - watch.step_s) < telling_s
+    step_s = 1e-9 * (skew_ns - watch.usual_skew_ns)
+    telling_s = TELLING_DEG / 360 / inputs.nominal_hz
     if runs != watch.runs:
-        watch.has_jumped = jumps != watch.jumps or (watch.has_jumped and watch.is_suspect)
-        watch.runs, watch.jumps, watch.is_suspect = runs, jumps, abs(step_s) > telling_s
-        watch.unmoved_s = watch.explained_s = watch.unexplained_s = 0.0
-        watch.has_failed &= watch.is_suspect
-    if not watch.is_suspect:
-        watch.usual_skew_ns += 1e9 * step_s * (inputs.pass_s / FORGETTING_S)
-    elif not watch.is_borne_out:
-        _weigh_angle(watch, product * watch.steady.conjugate(), step_s, inputs)
+        watch.has_jumped = jumps != watch.jumps or (watch.has_jumped and watch.is_in_doubt)
+        watch.runs, watch.jumps, watch.is_in_doubt = runs, jumps, True
+        watch.is_suspect |= watch.has_jumped
+        watch.back_in_step_s = watch.unmoved_s = watch.explained_s = watch.unexplained_s = 0.0
+    if not watch.is_in_doubt:
+        share = inputs.pass_s / FORGETTING_S
+        watch.usual_skew_ns += 1e9 * step_s * share
+        if squared(quotient):
+            watch.steady += scaled(quotient - watch.steady, share if squared(watch.steady) else 1.0)
+        return
+
+    watch.back_in_step_s = watch.back_in_step_s + inputs.pass_s if abs(step_s) < telling_s else 0.0
+    if watch.is_filling:  # the first frames after a break may have queued
+        watch.is_in_doubt = not watch.back_in_step_s
+    elif not (watch.has_signal or watch.is_suspect):
+        return  # with no current a step does no harm, and cannot be judged until one comes
+    elif not (watch.is_borne_out and abs(step_s - watch.step_s) < telling_s):
+        turn = scaled(quotient * watch.steady.conjugate(), 1 / max(squared(watch.steady), 1e-12))
+        watch.is_suspect, watch.is_borne_out = True, False
+        watch.is_in_doubt = _weigh_angle(watch, turn, step_s, inputs)
+        watch.is_in_doubt &= watch.back_in_step_s < LATENCY_CHANGE_S
+    if not watch.is_in_doubt:
+        watch.usual_skew_ns = skew_ns
+        watch.is_suspect = watch.has_failed = watch.is_borne_out = False

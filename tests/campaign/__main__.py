@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from tests.campaign.disturbed import run_case
+from tests.campaign.disturbed import LATEST_S, run_case
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -33,7 +33,8 @@ if __name__ == "__main__":
     for strike, times_s in sorted(late_s.items()):
         came_s = [by_s for by_s in times_s if np.isfinite(by_s)]
         missed = len(times_s) - len(came_s)
-        counts = cases[strike], false_trips[strike], len(times_s), missed, too_late[strike] - missed
+        late = sum(round(by_s, 6) > LATEST_S for by_s in came_s)
+        counts = cases[strike], false_trips[strike], len(times_s), missed, late
         latest = f"{1000 * max(came_s):.0f} ms" if came_s else ""
         print(f"| {strike} | {' | '.join(f'{count:,}' for count in counts)} | {latest} |")
     sys.exit(false_trips.total() + too_late.total() > 0)

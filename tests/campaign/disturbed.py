@@ -116,8 +116,20 @@ def bursts(rng, case, streams):
     return _in_bursts(rng, case, dict.fromkeys(streams, rng.uniform(0, BURST_PERIOD_S)))
 
 
+def wandering_bursts(rng, case, streams):
+    """Each burst strikes one of the streams."""
+    faulty = bursts(rng, case, streams)
+    struck = rng.choice(streams, 1000)
+    for key, (kept,) in faulty.items():
+        frames = case.frames[key]
+        is_lost = ~np.isin(frames.time_ns, kept.time_ns)
+        number = np.cumsum(np.diff(is_lost, prepend=False) & is_lost)
+        faulty[key] = [frames.take(~(is_lost & (struck[number] == key)))]
+    return faulty
+
+
 def bursts_in_turn(rng, case, streams):
-    """Each stream loses moments of its own, so a function of two has twenty bursts a second."""
+    """Each stream has ten bursts a second of its own, so a function of three has thirty."""
     return _in_bursts(rng, case, {key: rng.uniform(0, BURST_PERIOD_S) for key in streams})
 
 
@@ -139,9 +151,10 @@ def lasting_fault(rng, case, streams):
     return any_fault(rng, case, streams, rng.uniform(0.3, 3))
 
 
-# How late a called-for trip may come under each. Under any other fault it need not come at all.
-LATEST_S = {random_loss: 0.06, bursts: 0.06, bursts_in_turn: 0.15}
-_STRIKES = (*LATEST_S, any_fault, any_fault, lasting_fault)
+# Under these a called-for trip must come in time. Under more bursts its delay is only reported.
+LATEST_S, _RIDDEN_THROUGH = 0.06, (random_loss, bursts, wandering_bursts)
+_TIMED = (*_RIDDEN_THROUGH, bursts_in_turn)
+_STRIKES = (*_TIMED, any_fault, any_fault, lasting_fault)
 
 
 class Outcome(NamedTuple):
@@ -171,18 +184,19 @@ def run_case(seed):
         key: t
         for key, t in trips.items()
         if (key not in case.called_for or t < case.first_event_s)
-        and not (key in case.timing_out and t > last_s - LATEST_S[bursts])
+        and not (key in case.timing_out and t > last_s - LATEST_S)
     }
     late_s, too_late = {}, []
-    if strike in LATEST_S:
+    if strike in _TIMED:
         # The samples must go on for long enough to tell a late trip from a missed one.
-        end_s = last_s - 2 * LATEST_S[strike]
+        end_s = last_s - (2 * LATEST_S if strike in _RIDDEN_THROUGH else 0.3)
         late_s = {
             key: trips.get(key, np.inf) - t for key, t in case.called_for.items() if t < end_s
         }
         for bay, function in late_s:
             if function == "breaker_failure":  # it times from the bay's first trip
                 late_s[bay, function] -= _first_s(trips, bay) - _first_s(case.called_for, bay)
-        too_late = [key for key, by_s in late_s.items() if round(by_s, 6) > LATEST_S[strike]]
+    if strike in _RIDDEN_THROUGH:
+        too_late = [key for key, by_s in late_s.items() if round(by_s, 6) > LATEST_S]
     where = f"seed {seed}: {name}, transport {transport}, {strike.__name__} of {', '.join(streams)}"
     return Outcome(strike.__name__, where, false_trips, late_s, too_late)

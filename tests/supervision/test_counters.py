@@ -14,11 +14,11 @@ BREAK_S, RATE = 0.5, 4000
 CONFIG = unit_config(differential={})
 
 
-def renumbered(unit, key, shift):
+def renumbered(unit, key, shift, outage_s=0.0, later_s=0.0):
     """From BREAK_S on, the same samples arrive at the same times under other counts."""
     usual, shifted = unit.frames(key), delayed(unit.frames(key, counter_shift=shift), -shift / RATE)
-    is_after = np.arange(len(usual)) >= BREAK_S * RATE
-    return FrameBatch.merge([usual.take(~is_after), shifted.take(is_after)])
+    returned = delayed(shifted.take(unit.during(BREAK_S + outage_s)), later_s)
+    return FrameBatch.merge([usual.take(unit.during(0, BREAK_S)), returned])
 
 
 @pytest.mark.parametrize("shift", [-1500, -268, -80, -7, 3, 15, 80, 119, 1200])
@@ -44,7 +44,7 @@ def test_a_step_of_both_counters_costs_no_trip(shift):
 
 
 @pytest.mark.parametrize("later_s", [0.0, 0.001, 0.007, 0.02, 0.03, 0.04])
-@pytest.mark.parametrize(("fault_s", "longest_s"), [(1.35, 0.01), (1.22, 0.36)])
+@pytest.mark.parametrize(("fault_s", "longest_s"), [(1.35, 0.01), (1.22, 0.2)])
 def test_a_unit_that_restarts_with_another_latency_costs_no_trip(later_s, fault_s, longest_s):
     unit = Unit(2).set(fault_s, neutral=sequences(-4j))
     star = without(unit.frames("neutral"), BREAK_S, 1.2)
@@ -85,3 +85,16 @@ def test_a_fault_as_the_latency_changes_trips_within_two_cycles(jitter_s):
     arrival_s = np.maximum.accumulate(unit.t + rng.exponential(jitter_s, len(star)))
     star = delayed(star, arrival_s - unit.t + 0.003 * unit.during(1))
     assert 1 < inject(CONFIG, unit.frames("stream"), star).first("trip") < 1.04
+
+
+@pytest.mark.parametrize("load", [0.0, 0.8])
+@pytest.mark.parametrize("outage_s", [0.06, 0.3])
+@pytest.mark.parametrize(("shift", "later_s"), [(5, 0), (-3, 0.002), (13, 0.01), (-40, 0.01)])
+def test_a_step_in_an_outage_is_found_whatever_the_latency_and_load(load, outage_s, shift, later_s):
+    through = sequences(-3j)
+    unit = Unit(2.5, load).set(1.6, 1.8, current=through, neutral=through)
+    star = renumbered(unit, "neutral", shift, outage_s, later_s)
+    data = unit_data(differential={})
+    data["streams"]["neutral"]["sample_rate"] = RATE  # with no current it takes a second to tell
+    outcome = inject(validate(Config, data, "test config"), unit.frames("stream"), star)
+    assert not outcome.of("trip") and "clock_fault" in outcome.conditions()
