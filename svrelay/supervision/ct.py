@@ -24,6 +24,7 @@ _LOST_SHARE, _RESTORED_SHARE = 0.15, 0.5  # of the highest phase
 _RISE_SHARE = 0.1  # a rise by this share and _LOADED_PU within two cycles is a disturbance
 _FALL_PU = 0.03
 _ALIKE = 0.15  # the share by which the phases of a load may differ
+_WHOLE_SHARE = 0.7  # a light load has lost nearly that much before its unbalance shows
 _RESIDUAL_SHARE = 0.25  # 3·I0 against the highest phase; one or two open CTs give 1
 _HEALTHY_PU, _BALANCED_PU = 0.7, 0.04  # of the positive sequence, and of the other two
 _CONFIRMING_PASSES = PASSES_PER_CYCLE // 4
@@ -36,7 +37,7 @@ class CtSupervision(Record):
     is_disturbed: bool  # a current has risen suddenly, and they are not balanced again
     undisturbed_pu: float  # the highest current before that
     fall: Fall  # of the lowest current, as a share of the highest
-    powers: Annotated[Complexes, 3]  # of the phases, when they were last alike
+    powers: Annotated[Complexes, 3]  # of the phases, when they were last whole
     lost_passes: int
     restored_passes: int
     order_passes: int  # positive while the order is right, negative while it is wrong
@@ -81,7 +82,7 @@ def _judge_unbalance(state: CtSupervision, current: Meter, voltage: Meter, n: in
     sizes = squared(current.earlier[0]), squared(current.earlier[1]), squared(current.earlier[2])
     earlier_pu, is_one_as_before = max(sizes) ** 0.5, False
     for phase in range(3):
-        if min(sizes) > (1 - _ALIKE) * max(sizes):
+        if min(sizes) > _WHOLE_SHARE**2 * max(sizes):
             state.powers[phase] = voltage.earlier[phase] * current.earlier[phase].conjugate()
         change = voltage.phasors[phase] * current.phasors[phase].conjugate() - state.powers[phase]
         is_one_as_before |= squared(change) < _ALIKE**2 * squared(state.powers[phase])

@@ -201,7 +201,9 @@ def supervise_vt(state: VtSupervision, settings: VtSettings, inputs: Inputs) -> 
         return
     state.good_passes += 1
     is_steady = not is_falling(state.fall, lowest_pu, n) and n - state.fall.stepped_at > _LOOK_BACK
-    if is_restored and (is_steady or lowest_pu >= state.steady_pu):
+    is_steady |= lowest_pu >= state.steady_pu
+    # Until a cleared fault has left the earlier phasors, it would pass for a new change of current.
+    if is_restored and is_steady and not 0 < state.cleared_passes <= _LOOK_BACK + _HALF_CYCLE:
         state.steady_at, state.steady_load, state.steady_power = n, current.positive, inputs.power
         state.steady_pu, state.steady_positive_pu = lowest_pu, voltage.positive_pu
         for phase in range(3):

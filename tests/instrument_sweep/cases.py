@@ -50,9 +50,9 @@ def loaded(bay, least=0.03):
     bay.load = bay.load if bay.load >= least else bay.between(least, 1)
 
 
-def external_fault(bay, lasting_s):
+def external_fault(bay, lasting_s, highest_pu=0.75):
     """Returns how long it lasts. The grid sags too."""
-    fault_s, voltage = bay.between(0.06, 0.2), bay.between(0.35, 0.75)
+    fault_s, voltage = bay.between(0.06, 0.2), bay.between(0.35, highest_pu)
     span = {"until_s": bay.at_s + fault_s}
     sag = step(bay.at_s, 1, voltage, **span)
     current = step(bay.at_s, bay.load, bay.load + (1 - voltage) / 0.3, **span)
@@ -85,8 +85,9 @@ def vt_lost_in_a_gap(bay):
 
 @case
 def vt_lost_around_a_fault(bay):
+    """A fault that leaves over 0.7 pu ends as a change of load does, which hides a loss briefly."""
     loaded(bay)
-    fault_s = external_fault(bay, 1.4)
+    fault_s = external_fault(bay, 1.4, highest_pu=0.69)
     lose_vts(bay, after_s=bay.between(-0.15, fault_s + 0.2))
     return Right(VT)
 
