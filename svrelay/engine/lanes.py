@@ -20,6 +20,7 @@ from svrelay.measure.grid import SAMPLES_PER_CYCLE, SAMPLES_PER_PASS
 from svrelay.streams import causes
 from svrelay.streams.alignment import align, is_other_silent, waiting_cause
 from svrelay.streams.state import NO_INDEX, is_one_clock
+from svrelay.wire.frames import NS_PER_S
 
 _START_GRACE_SAMPLES = 1200  # another stream's latency, and the time to find its rate
 _REFILL_SAMPLES = 5 * SAMPLES_PER_CYCLE  # a lane that has rested fills its windows from the ring
@@ -93,16 +94,25 @@ def _await(core: Core, lane: Lane, number: int) -> int:
 
 
 @inline_kernel
-def _check_source(lane: Lane, source: Source, lead_clock: int) -> None:
+def _is_in_backlog(core: Core, feed: Feed) -> bool:
+    """After a long silence, samples that come at over twice their pace are of an unknown age."""
+    if feed.newest >= feed.backlog_end:
+        return False
+    taken_ns = feed.stream.order.progress_ns - feed.run_arrival_ns
+    return 2 * taken_ns < (feed.newest - feed.run_start) * (NS_PER_S // core.grid_rate)
+
+
+@inline_kernel
+def _check_source(core: Core, lane: Lane, source: Source, lead_clock: int) -> None:
     """Whether another stream has the samples of this pass, and on the same clock."""
     other, index = feed_at(source.feed_address, 0), lane.due + source.alignment.shift
-    first = lane.cursor + source.alignment.shift
+    lead, first = feed_at(lane.lead_address, 0), lane.cursor + source.alignment.shift
     source.absence = causes.NONE
     if not other.run or (index > other.newest and not source.is_awaited):
         source.absence = other.outage or causes.SILENT
     elif source.run != other.run or first < other.run_start:
         source.absence, source.run = other.run_cause, other.run
-    elif first < _oldest(other):
+    elif first < _oldest(other) or _is_in_backlog(core, other) or _is_in_backlog(core, lead):
         source.absence = causes.TOO_FAR_APART
     clock = row_at(other.rows_address, index & other.row_mask).clock
     if source.absence or not (source.alignment.by_sample_time and is_one_clock(lead_clock, clock)):
@@ -150,7 +160,7 @@ def run_lane(core: Core, lane: Lane) -> None:
         warm(lane)
         lead_clock = row_at(lead.rows_address, lane.due & lead.row_mask).clock
         for number in range(1, lane.source_count):
-            _check_source(lane, lane.sources[number], lead_clock)
+            _check_source(core, lane, lane.sources[number], lead_clock)
         call_at(core.measure_pass_address, (core, lane))
         lane.shown_cause = causes.NONE
         call_at(core.decide_address, (core, lane))

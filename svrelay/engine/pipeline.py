@@ -17,6 +17,7 @@ from svrelay.streams.ordering import next_in_order, place, take_if_next
 from svrelay.streams.resampling import next_on_grid, push, restart_resampler
 from svrelay.streams.state import ALL_CHANNELS, CAUSE_SHIFT, CHANNELS, NO_INDEX, Sample
 from svrelay.streams.timing import offset_of, reset_offset
+from svrelay.wire.frames import NS_PER_S
 
 
 @inline_kernel
@@ -99,6 +100,11 @@ def _resume(core: Core, feed: Feed) -> None:
     feed.run += 1
     feed.run_start = stream.resampler.next_grid_index if stream.is_resampled else after.index
     feed.newest, feed.run_cause = feed.run_start - 1, cause
+    is_ambiguous = stream.quiet_ns > NS_PER_S // 2
+    feed.backlog_end = feed.run_start + is_ambiguous * stream.quiet_ns // (
+        NS_PER_S // core.grid_rate
+    )
+    feed.run_arrival_ns, stream.quiet_ns = after.arrival_ns, 0
 
 
 @kernel

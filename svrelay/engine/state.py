@@ -267,7 +267,11 @@ class Feed(Record):
     run: int  # counts unbroken runs of samples
     jumps: int  # counts those that began with a jump of smpCnt
     run_cause: int  # what came before this one
+    run_arrival_ns: int
     run_start: int  # grid indices
+    backlog_end: (
+        int  # samples before this one may have queued for so long that their second is wrong
+    )
     newest: int
     delivered: int  # counts grid samples
     last_index: int  # of the last sample at the stream's own rate

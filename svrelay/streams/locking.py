@@ -92,6 +92,7 @@ def unlock_at_held(stream: Stream, now_ns: int) -> None:
         and lowest_offset_ns(stream.timing) - offset_ns < sample_time_ns(missing, stream.rate) // 2
         and abs(offset_ns - stream.timing.offset_ns) < stream.subscription.max_latency_ns
     )
+    stream.quiet_ns = first.arrival_ns - order.progress_ns
     unlock(stream, causes.GAP if is_gap else causes.JUMP, now_ns)
     if is_gap:
         stream.counters.missing += missing

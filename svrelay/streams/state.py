@@ -177,6 +177,7 @@ class Stream(Record):
     rate: int  # kept while unlocked, as a hint; 0 until first known
     outage: int  # why it is not locked
     restart: int  # a cause: the next sample does not follow on from the last
+    quiet_ns: int  # before the last break
     resume_index: int  # of the first held sample, if a plain gap came before it
     incoming: Sample
     in_order: Sample

@@ -98,3 +98,16 @@ def test_a_step_in_an_outage_is_found_whatever_the_latency_and_load(load, outage
     data["streams"]["neutral"]["sample_rate"] = RATE  # with no current it takes a second to tell
     outcome = inject(validate(Config, data, "test config"), unit.frames("stream"), star)
     assert not outcome.of("trip") and "clock_fault" in outcome.conditions()
+
+
+@pytest.mark.parametrize("stall_s", [0.7, 1.0, 1.5, 2.03])
+@pytest.mark.parametrize("keys", [("stream", "neutral"), ("neutral", "stream")])
+def test_a_backlog_of_seconds_is_not_paired_with_the_wrong_second(stall_s, keys):
+    through, end_s = sequences(polar(0.3, -60)), BREAK_S + stall_s
+    unit = Unit(3.2).set(0.6, current=through, neutral=through)
+    unit.set(end_s - 0.4, current=sequences(unit.load), neutral=sequences(unit.load))
+    unit.set(end_s + 0.2, neutral=sequences(-4j))
+    frames = stalled(unit.frames(keys[0]), BREAK_S, end_s), unit.frames(keys[1])
+    (trip_s,) = inject(CONFIG, *frames).times("trip")
+    # A stream that has lost count of the seconds dates its events by a later one.
+    assert (trip_s - end_s) % 1 == pytest.approx(0.21, abs=0.01)
