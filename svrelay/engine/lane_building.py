@@ -103,7 +103,8 @@ def new_lane(
             source.own_meter, source.peer_meter = _clock_witnesses(wiring, streams[0], name)
             witnesses = {1 << source.own_meter, 1 << max(source.peer_meter, 0)}
             source.counter.is_through_current = witnesses <= {CURRENT, NEUTRAL, HIGH_SIDE}
-            source.counter.steady = witnesses == {CURRENT, NEUTRAL}  # known from the start
+            if witnesses == {CURRENT, NEUTRAL}:  # known before any current has flowed
+                source.counter.steady = source.counter.ratio = 1.0
             source.alignment.silence_ns = round(relay.reference_silence_ms * 1e6)
             source.alignment.max_apart_samples = max_apart_samples(relay)
     lane.source_count, lane.lead_address = len(streams), lane.sources[0].feed_address

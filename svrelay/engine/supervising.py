@@ -29,7 +29,7 @@ from svrelay.supervision.clocks import (
     watch_clock,
     watch_jump,
 )
-from svrelay.supervision.counters import watch_counter
+from svrelay.supervision.counters import has_kept_its_size, watch_counter
 from svrelay.supervision.ct import supervise_ct
 from svrelay.supervision.machine_state import LOADED_PU, track_machine
 from svrelay.supervision.reference import read_pair, supervise_reference
@@ -49,12 +49,13 @@ def _watch_source(core: Core, lane: Lane, source: Source, own: Meter) -> None:
     own_timing, lead_timing = other.stream.timing, lead.stream.timing
     shift_ns = source.alignment.shift * NS_PER_S // core.grid_rate
     skew_ns = recent_offset_ns(own_timing) - recent_offset_ns(lead_timing) + shift_ns
+    quotient = scaled(product, 1 / max(squared(peer.positive), 1e-12))
+    source.clock.is_same_size = has_kept_its_size(source.counter, quotient)
     watch_clock(source.clock, product, skew_ns, lane.inputs)
     # An island moves the reference's angle at will, so there a step is never merely presumed.
     if source.own_meter != _REFERENCE_METER:
         latest_ns = own_timing.offset_ns - lead_timing.offset_ns + shift_ns
         source.clock.is_suspect |= is_too_soon_to_tell(source.clock, latest_ns, lane.inputs)
-        quotient = scaled(product, 1 / max(squared(peer.positive), 1e-12))
         source.counter.is_filling = bool(own.cause or peer.cause)
         source.counter.has_signal = max(own.highest_pu, peer.highest_pu) > LIVE_PU
         runs, jumps = lead.run + other.run, lead.jumps + other.jumps

@@ -36,6 +36,7 @@ _SAME_SIZE_PU = 0.03
 class ClockWatch(Record):
     """Of one stream against the leading one."""
 
+    is_same_size: bool  # the caller says that neither signal has grown against the other
     has_been_steady: bool
     steady: complex  # the product of their phasors while their arrival times were steady
     steady_skew_ns: int
@@ -85,7 +86,8 @@ def watch_clock(watch: ClockWatch, product: complex, skew_ns: int, inputs: Input
     elif is_telling:
         turned_deg = math.degrees(angle_rad(product * watch.steady.conjugate()))
         watch.is_suspect = abs(wrapped_deg(turned_deg - moved_deg)) < tolerance_deg(moved_deg)
-        watch.is_suspect &= watch.has_failed or abs(turned_deg) > TELLING_DEG / 2
+        is_new_turn = abs(turned_deg) > TELLING_DEG / 2 and watch.is_same_size
+        watch.is_suspect &= watch.has_failed or is_new_turn
     watch.explained_s = watch.explained_s + inputs.pass_s if watch.is_suspect else 0.0
     is_unexplained = is_telling and not watch.is_suspect
     watch.unexplained_s = watch.unexplained_s + inputs.pass_s if is_unexplained else 0.0

@@ -4,17 +4,18 @@ Such a stream seems to arrive earlier or later than before, and its angle has tu
 disturbance may hide that turn. So the burden of proof is reversed: if the arrivals have moved
 across a break, the counter is suspect until the angle shows that only the latency has changed.
 
-| The angle between the two streams     | The suspicion                                      |
-|---------------------------------------|----------------------------------------------------|
-| is as it was before the break         | ends                                               |
-| has turned as far as the arrivals, or | is borne out, and stands until the arrivals move   |
-| only the angle of a through current   |                                                    |
-| is anything else                      | lapses after a gap; is a finding after a jump      |
+| The angle between the two streams  | The suspicion                                     |
+|------------------------------------|---------------------------------------------------|
+| is as it was before the break      | ends                                              |
+| has turned, and no size has moved  | is borne out, and stands until the arrivals move  |
+| is anything else                   | lapses after a gap; is a finding after a jump     |
+
+A change of load also turns a current against a voltage, so there the turn must match the arrivals.
 """
 
 import math
 
-from svrelay.compiled.kernel import kernel
+from svrelay.compiled.kernel import inline_kernel, kernel
 from svrelay.compiled.records import Record
 from svrelay.measure.inputs import Inputs
 from svrelay.measure.meter import angle_rad, magnitude, scaled, squared, wrapped_deg
@@ -35,6 +36,7 @@ class CounterWatch(Record):
 
     is_through_current: bool  # the two signals are one current, at two ends of a zone
     steady: complex  # the quotient of their phasors before the break; 0 while it is not known
+    ratio: float  # its size, which stays as it is while a clock turns it
     usual_skew_ns: float
     runs: int  # of the two streams together
     jumps: int  # those of them that began with a jump of smpCnt
@@ -56,9 +58,16 @@ class CounterWatch(Record):
     has_failed: bool
 
 
+@inline_kernel
+def has_kept_its_size(watch: CounterWatch, quotient: complex) -> bool:
+    """A clock can only turn a phasor. True also while there is nothing to compare with."""
+    return abs(magnitude(quotient) - watch.ratio) < _SAME_SIZE * watch.ratio or not watch.ratio
+
+
 @kernel
-def _weigh_angle(watch: CounterWatch, turn: complex, step_s: float, inputs: Inputs) -> bool:
-    """Whether the doubt remains. `turn` is 1 if nothing has changed, and 0 if a signal is dead."""
+def _weigh_angle(watch: CounterWatch, quotient: complex, step_s: float, inputs: Inputs) -> bool:
+    """Whether the doubt remains."""
+    turn = quotient * watch.steady.conjugate()
     step_deg, turned_deg = 360 * step_s * inputs.frequency.median_hz, math.degrees(angle_rad(turn))
     is_live, near_deg = squared(turn) > 0, max(tolerance_deg(step_deg), TELLING_DEG / 2)
     is_unmoved = is_live and abs(turned_deg) < (
@@ -67,8 +76,8 @@ def _weigh_angle(watch: CounterWatch, turn: complex, step_s: float, inputs: Inpu
     is_explained = is_live and abs(wrapped_deg(turned_deg - step_deg)) < near_deg
     # A step of whole cycles leaves the angle as it was, and so does a longer path after a gap.
     is_explained &= not watch.back_in_step_s and (watch.has_jumped or not is_unmoved)
-    is_turned = watch.is_through_current and abs(magnitude(turn) - 1) < _SAME_SIZE
-    if is_explained or (is_turned and not is_unmoved):
+    is_explained |= watch.is_through_current and not is_unmoved
+    if is_explained and is_live and has_kept_its_size(watch, quotient):
         watch.explained_s += inputs.pass_s
         watch.unmoved_s = watch.unexplained_s = 0.0
         watch.is_borne_out, watch.step_s = watch.explained_s > CONFIRMING_S, step_s
@@ -101,7 +110,9 @@ def watch_counter(
         share = inputs.pass_s / FORGETTING_S
         watch.usual_skew_ns += 1e9 * step_s * share
         if squared(quotient):
-            watch.steady += scaled(quotient - watch.steady, share if squared(watch.steady) else 1.0)
+            share = share if watch.ratio else 1.0
+            watch.steady += scaled(quotient - watch.steady, share)
+            watch.ratio += (magnitude(quotient) - watch.ratio) * share
         return
 
     watch.back_in_step_s = watch.back_in_step_s + inputs.pass_s if abs(step_s) < telling_s else 0.0
@@ -110,9 +121,8 @@ def watch_counter(
     elif not (watch.has_signal or watch.is_suspect):
         return  # with no current a step does no harm, and cannot be judged until one comes
     elif not (watch.is_borne_out and abs(step_s - watch.step_s) < telling_s):
-        turn = scaled(quotient * watch.steady.conjugate(), 1 / max(squared(watch.steady), 1e-12))
         watch.is_suspect, watch.is_borne_out = True, False
-        watch.is_in_doubt = _weigh_angle(watch, turn, step_s, inputs)
+        watch.is_in_doubt = _weigh_angle(watch, quotient, step_s, inputs)
         watch.is_in_doubt &= watch.back_in_step_s < LATENCY_CHANGE_S
     if not watch.is_in_doubt:
         watch.usual_skew_ns = skew_ns

@@ -111,3 +111,14 @@ def test_a_backlog_of_seconds_is_not_paired_with_the_wrong_second(stall_s, keys)
     (trip_s,) = inject(CONFIG, *frames).times("trip")
     # A stream that has lost count of the seconds dates its events by a later one.
     assert (trip_s - end_s) % 1 == pytest.approx(0.21, abs=0.01)
+
+
+@pytest.mark.parametrize("outage_s", [0.0, 0.3])
+@pytest.mark.parametrize("later_s", [0.002, 0.004, 0.007])
+def test_a_fault_that_turns_a_current_as_far_as_the_latency_has_moved_trips(outage_s, later_s):
+    unit, back_s = Unit(1.5), BREAK_S + outage_s
+    unit.set(back_s + 0.03, neutral=sequences(unit.load * polar(2, 18000 * later_s)))
+    star = renumbered(unit, "neutral", 0, outage_s, later_s)
+    outcome = inject(CONFIG, unit.frames("stream"), star)
+    assert back_s < outcome.first("trip") < back_s + 0.22
+    assert "clock_fault" not in outcome.conditions()
