@@ -12,6 +12,7 @@ from svrelay.testset.injection import quantities
 from svrelay.testset.injection.contacts import Edges, own_contacts
 from svrelay.testset.injection.goose_inputs import InputPublisher
 from svrelay.testset.injection.merging_units import MergingUnits, wired_inputs
+from svrelay.testset.injection.output_logic import OutputLogic
 from svrelay.testset.injection.sequence import LEAD_S, Injection
 from svrelay.testset.injection.states import Expectation
 from svrelay.testset.suites.results import Finding, Point, Result
@@ -50,6 +51,11 @@ class InjectedCase:
             for number, state in enumerate(case.states)
             for place, expected in enumerate(state.expect)
         ]
+        self._logic = None
+        if (within_s := case.outputs_within_s) is not None:
+            if not bay.outputs:
+                raise InputError(f'outputs_within_s: bay "{self.bay}" has no outputs')
+            self._logic = OutputLogic(config, self.bay, case.states, self.injection, within_s)
 
     def _quantity(self, number: int, place: int, expected: Expectation) -> str | None:
         key = dotted(("states", number, "expect", place))
@@ -72,6 +78,7 @@ class InjectedCase:
     @property
     def judged_signals(self) -> set[str]:
         expected = {signal for _, expected, _ in self._expected for signal in expected.signals}
+        expected |= self._logic.signals if self._logic else set()
         return expected.union(*(signals.values() for _, signals, _ in self._windows()))
 
     def frames(
@@ -108,6 +115,12 @@ class InjectedCase:
                 for name, window in windows.items()
                 if name not in signals
             ]
+        if self._logic and self._logic.signals <= set(heard):
+            result.findings += self._logic.findings(edges)
+            if latched := self._logic.latched_before(edges):
+                result.not_tested = f"latched before the case, and not reset: {', '.join(latched)}"
+        elif self._logic:
+            unheard |= dict.fromkeys(sorted(self._logic.signals - set(heard)))
         if unheard:
             result.not_tested = f"no GOOSE member is known for {', '.join(unheard)}"
         return result
@@ -115,7 +128,8 @@ class InjectedCase:
     def _windows(self) -> Iterator[tuple[str, dict[str, str], dict[str, tuple[float, float]]]]:
         """A case that expects nothing else expects no trip, as a recording does."""
         case, bay = self.case, self.config.bays[self.bay]
-        trips = case.trips if "trips" in case.model_fields_set or not self._expected else None
+        expects_else = self._expected or self._logic
+        trips = case.trips if "trips" in case.model_fields_set or not expects_else else None
         free = [name.rpartition(".")[2] for name in case.may_trip]
         for kind, windows in (("trip", trips), ("alarm", case.alarms), ("output", case.outputs)):
             signals = {
@@ -167,7 +181,10 @@ def _with_one_stage(config: Config, bay_name: str, name: str, number: int) -> Co
         table = function.in_force(given, machine_of(bay), config.relay.frequency_hz)
         if function.name == name and 1 <= number <= len(stages := getattr(table, "stages", ())):
             table = table.model_copy(update={"stages": [stages[number - 1]]})
-            bays = config.bays | {bay_name: bay.model_copy(update={name: table})}
+            changes: dict[str, object] = {name: table}
+            if any(f"{name}.stage" in text for text in (bay.outputs or {}).values()):
+                changes["outputs"] = None  # the stages that they name are gone or renumbered
+            bays = config.bays | {bay_name: bay.model_copy(update=changes)}
             return config.model_copy(update={"bays": bays})
     raise InputError(f"only_stage: the bay has no stage {number} of {name}")
 

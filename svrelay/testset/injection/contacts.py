@@ -40,6 +40,11 @@ class Edges:
         """Just before this instant."""
         return bisect.bisect_left(self._times[signal], t) % 2 == 1
 
+    def spans(self, signal: str) -> list[tuple[float, float]]:
+        """From each time that it came on until it went off."""
+        times = self._times[signal]
+        return list(zip(times[::2], [*times[1::2], math.inf], strict=False))
+
     def first(self, signal: str, turns_on: bool, start_s: float, end_s: float) -> float | None:
         times = self._times[signal][0 if turns_on else 1 :: 2]
         t = next(iter(times[bisect.bisect_left(times, start_s) :]), math.inf)

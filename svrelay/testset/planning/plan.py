@@ -20,6 +20,7 @@ from svrelay.testset.planning import (
 )
 from svrelay.testset.planning.bench import Bench, Plane, Table, Tolerances
 from svrelay.testset.planning.levels import Path, level_cases
+from svrelay.testset.planning.outputs import output_cases
 
 # By the function's table. A function may stand in both.
 PATHS: dict[str, Callable[[Bench], list[Path]]] = {
@@ -103,7 +104,8 @@ def plan_cases(config: Config, tolerances: Tolerances, only: Collection[str] = (
     chosen = [b for b in benches(config, tolerances) if not only or b.function.name in only]
     # It is timed from the general trip, which the heat of other cases may hold on for minutes.
     chosen.sort(key=lambda bench: bench.function.name != "breaker_failure")
-    return [_rounded(case) for bench in chosen for case in _cases_of(bench)]
+    own = [_cases_of(bench) for bench in chosen]
+    return [_rounded(case) for cases in (*own, *map(output_cases, chosen, own)) for case in cases]
 
 
 def _rounded(value: Any, key: str = "") -> Any:

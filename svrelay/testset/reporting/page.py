@@ -2,7 +2,7 @@
 
 import base64
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
@@ -52,6 +52,24 @@ class _Section:
         return [base64.b64encode(svg).decode() for svg in pictures]
 
 
+@dataclass
+class _OutputSection(_Section):
+    bay: str = ""
+    outputs: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def prefix(self) -> str:
+        return f"{self.bay} outputs on "
+
+    @property
+    def own(self) -> tuple[str, ...]:
+        return ("outputs.",)
+
+    @property
+    def settings(self) -> str:
+        return "; ".join(f"{k} = {' '.join(text.split())}" for k, text in self.outputs.items())
+
+
 def _sections(cases: Sequence[AnyCase], results: Sequence[Result]) -> list[_Section]:
     """A characteristic is drawn from the config as it is, not as a case has changed it."""
     sections: dict[tuple[int, str, str], _Section] = {}
@@ -63,6 +81,11 @@ def _sections(cases: Sequence[AnyCase], results: Sequence[Result]) -> list[_Sect
         if result.findings and isinstance(case, InjectedCase):
             config = unchanged.get(case.case.config, case.config)
             key = id(config), case.bay, result.findings[0].subject.partition(".")[0]
+            if case.case.outputs_within_s is not None:
+                key, outputs = (*key[:2], "outputs"), config.bays[case.bay].outputs or {}
+                sections.setdefault(
+                    key, _OutputSection(f"{case.bay}: Outputs", bay=case.bay, outputs=outputs)
+                )
             for bench in () if key in sections else benches(config, Tolerances()):
                 if (bench.bay_name, bench.function.name) == key[1:]:
                     title = f"{case.bay}: {bench.function.title}"

@@ -67,6 +67,13 @@ class Case(Settings):
     may_trip: list[str] = setting([], "Functions that are free to trip or not")
     alarms: Windows | None = setting(None, "The same for alarms; not judged unless given")
     outputs: Windows | None = setting(None, "The same for outputs; not judged unless given")
+    outputs_within_s: float | None = setting(
+        None,
+        "With states, every output must follow its expression within this",
+        unit="s",
+        ge=0,
+        le=10,
+    )
 
     @property
     def changes_config(self) -> bool:
@@ -79,7 +86,7 @@ class Case(Settings):
             raise SettingError((sources[1],), f"the case has `{sources[0]}` already; remove one")
         if not (sources or self.not_tested):
             raise SettingError(("file",), "missing; give the case a file, a scenario or states")
-        for key in ("bay", "only_stage", "rest_s"):
+        for key in ("bay", "only_stage", "rest_s", "outputs_within_s"):
             if getattr(self, key) and (self.file or self.scenario):
                 raise SettingError((key,), "is for a case with states; leave it out")
         if self.vary and not (self.file or self.scenario):

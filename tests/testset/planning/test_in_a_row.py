@@ -23,11 +23,12 @@ QUICK = {
 }
 
 
-def results_in_a_row(path):
+def results_in_a_row(path, running=None):
+    """`running` is the relay's config, if that is not the plan's."""
     config = load_config(path)
     suite = SuiteFile(path, path, data={"cases": plan_cases(config, Tolerances())})
     sent, next_s = [], START_S
-    engine = Engine(config, send=sent.append)
+    engine = Engine(load_config(running or path), send=sent.append)
     for case in WireTestSet("", {}, False).sendable(suite.cases).values():
         zero_s, contacts = next_s + rest_s(case) + LEAD_S, own_contacts(config, case.bay)
         for frames in case.frames(config, zero_s, rest_s(case)):
