@@ -9,6 +9,7 @@ had, the relay says so and protects all the same.
 """
 
 import ctypes
+import fcntl
 import hashlib
 import os
 import secrets
@@ -46,6 +47,17 @@ def _is_private(path: Path) -> bool:
     return stat.S_ISDIR(found.st_mode) and found.st_uid == os.geteuid() and not found.st_mode & 0o77
 
 
+def _hold(folder: Path) -> int | None:
+    """None if its relay is alive, as one in another container with the same paths may be."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(descriptor)
+        return None
+    return descriptor
+
+
 def _remove(folder: Path) -> None:
     """The spool goes first: a folder without one owes nothing."""
     with suppress(OSError):
@@ -57,7 +69,7 @@ class Safekeeping:
     """Make it before the engine, with `memory`. It holds the claim on the records directory."""
 
     def __init__(self, directory: Path) -> None:
-        self._claim = claim_directory(directory)
+        self._claims = [claim_directory(directory)]
         self._root = Path(os.environ.get(VARIABLE) or "/dev/shm")
         key = hashlib.sha256(os.fsencode(os.path.realpath(directory))).hexdigest()[:16]
         self.run = secrets.token_hex(8)
@@ -72,6 +84,7 @@ class Safekeeping:
             for folder in sorted(self._root.glob(f"svrelay-{key}-*")):
                 self._take_over(folder)
             self._folder.mkdir(0o700)
+            self._claims.append(_hold(self._folder))
             self.memory = SharedMemory(self._folder, self._note_shortage, self._give_up)
         except OSError as error:
             self._give_up(error)
@@ -79,10 +92,12 @@ class Safekeeping:
     def _take_over(self, folder: Path) -> None:
         if not _is_private(folder):
             self.report_loss(f"{folder} is not this user's alone, so it was not read; delete it")
-        elif (folder / spool.FILE).exists():
-            self.dead_runs.append(DeadRun(folder))
-        else:
-            _remove(folder)
+        elif claim := _hold(folder):
+            os.close(claim)
+            if (folder / spool.FILE).exists():
+                self.dead_runs.append(DeadRun(folder))
+            else:
+                _remove(folder)
 
     def report_loss(self, why: str) -> None:
         reason = f"the last events or records of an earlier run may be missing: {why}"
@@ -138,5 +153,5 @@ class Safekeeping:
         now = self._spool and self._spool.standing
         if not now or (now.safe == now.numbered and now.taken == self._ring.written):
             _remove(self._folder)
-        if self._claim is not None:
-            os.close(self._claim)
+        for claim in filter(None, self._claims):
+            os.close(claim)

@@ -78,7 +78,8 @@ class Run:
         for writer in (self.output.journal, recorder, recorder._drafts):
             writer._write_next = lambda: False
             writer.close()
-        os.close(self.keeping._claim)
+        for claim in self.keeping._claims:
+            os.close(claim)
         return self
 
     def stop(self):
@@ -280,6 +281,15 @@ def test_a_relay_with_another_directory_leaves_the_remains_alone(tmp_path):
     assert restart(tmp_path / "two").output.recovered == []
     restart(tmp_path / "one")
     assert list(read_journal(tmp_path / "one")) == events
+
+
+def test_a_live_relay_with_the_same_path_in_another_container_is_left_alone(tmp_path, memory):
+    live = Run(tmp_path / "records")
+    live.feed_unheard(island(0.7))
+    (tmp_path / "records").rename(tmp_path / "its-volume")
+    assert restart(tmp_path / "records").output.recovered == []
+    assert len(list(memory.glob("*/memory"))) == 1
+    live.crash()
 
 
 @pytest.mark.parametrize("fault", ["a disk", "missing", "full", "deleted"])
