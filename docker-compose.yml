@@ -60,6 +60,7 @@ services:
     networks: [process-bus, station]
     environment:
       <<: *lab-variables
+      SVRELAY_MEMORY_DIR: /memory
       SVRELAY_MQTT_USERNAME: ${SVRELAY_MQTT_USERNAME:-}
       SVRELAY_MQTT_PASSWORD: ${SVRELAY_MQTT_PASSWORD:-}
       SVRELAY_MQTT_PASSWORD_FILE: ${SVRELAY_MQTT_PASSWORD_FILE:-}
@@ -76,6 +77,7 @@ services:
       - *config
       - *capture
       - records:/var/lib/svrelay
+      - memory:/memory
       - type: bind
         source: ${SVRELAY_SECRETS:-/dev/null}
         target: /secrets
@@ -117,6 +119,8 @@ services:
     <<: *svrelay
     entrypoint: [sh, /lab/start.sh, listener]
     command: watch --config /relay.toml --interface bus0
+    # A tmpfs lasts only while a container has it, so this one holds it while the relay restarts.
+    volumes: [*lab, *config, *capture, "memory:/memory:ro"]
     depends_on:
       relay: {condition: service_started}
     healthcheck:
@@ -188,6 +192,8 @@ networks:
 
 volumes:
   records: {}
+  memory: # what a relay that crashes leaves for its next start; see docs/records.md
+    driver_opts: {type: tmpfs, device: tmpfs, o: "size=512m,uid=10001,gid=10001,mode=0700"}
   mosquitto: {}
   prometheus: {}
   grafana: {}

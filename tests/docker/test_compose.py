@@ -74,6 +74,13 @@ def test_the_relay_alone_gets_every_variable_that_the_docs_name():
     assert not given.keys() & services["listener"]["environment"].keys()
 
 
+def test_the_relays_memory_is_a_tmpfs_that_another_container_keeps_mounted():
+    place = SERVICES["relay"]["environment"]["SVRELAY_MEMORY_DIR"]
+    volume = mounts(SERVICES["relay"])[place]
+    assert LAB["volumes"][volume]["driver_opts"]["type"] == "tmpfs"
+    assert volume in mounts(SERVICES["listener"]).values()
+
+
 def test_the_build_context_holds_what_the_dockerfile_copies():
     copies = re.findall(r"^COPY (?!--)(.*) \S+$", (DOCKER / "Dockerfile").read_text(), re.M)
     sources = " ".join(copies).split()
