@@ -109,6 +109,20 @@ def _judge_current(
 
 
 @inline_kernel
+def _lost_pu(settings: VtSettings, voltage: Meter) -> float:
+    is_back_fed = settings.by_line and settings.lost_pu > 0
+    is_back_fed &= voltage.highest_line_pu > settings.restored_pu
+    return max(settings.lost_pu, _BACK_FED_PU) if is_back_fed else settings.lost_pu
+
+
+@kernel
+def _looks_like_a_fuse(settings: VtSettings, voltage: Meter, lowest_pu: float) -> bool:
+    highest_pu = voltage.highest_line_pu if settings.by_line else voltage.highest_pu
+    is_one_lost = lowest_pu < _lost_pu(settings, voltage) and highest_pu > settings.restored_pu
+    return is_one_lost and squared(voltage.negative) > _SEQUENCE_PU**2
+
+
+@inline_kernel
 def _is_uneven(voltage: Meter, sag_pu: float) -> bool:
     """One or two phases that sag give a third of it as negative sequence."""
     return squared(voltage.negative) > (sag_pu / 4) ** 2
@@ -160,15 +174,14 @@ def _judge_fall(
         is_proved &= not 0 < state.cleared_passes <= _LOOK_BACK
         voltage.has_failed |= is_telling and is_lost and is_proved
 
-    highest_pu = voltage.highest_line_pu if settings.by_line else voltage.highest_pu
     is_unbalanced = (
-        lowest_pu < lost_pu
-        and highest_pu > settings.restored_pu
-        and squared(voltage.negative) > _SEQUENCE_PU**2
+        _looks_like_a_fuse(settings, voltage, lowest_pu)
         and squared(current.negative) <= limit_pu**2
         and (settings.is_synchronous or not state.is_fault or drift_pu <= limit_pu)
     )
     state.unbalanced_passes = state.unbalanced_passes + 1 if is_unbalanced else 0
+    voltage.is_suspect |= is_unbalanced
+    state.is_fading &= not is_unbalanced
     voltage.has_failed |= state.unbalanced_passes > _LOOK_BACK
 
     is_load = current.lowest_pu > LOADED_PU and current.highest_pu < _MOST_LOAD_PU
@@ -197,6 +210,8 @@ def supervise_vt(state: VtSupervision, settings: VtSettings, inputs: Inputs) -> 
     state.restored_passes = state.restored_passes + 1 if is_restored else 0
     voltage.has_failed &= state.restored_passes < _RESTORED_PASSES
     if current.cause:
+        # With no currents to ask, what looks like a fuse may not trip. An even collapse may.
+        voltage.is_suspect = _looks_like_a_fuse(settings, voltage, lowest_pu)
         state.good_passes = state.unbalanced_passes = 0
         return
     state.good_passes += 1
@@ -213,7 +228,4 @@ def supervise_vt(state: VtSupervision, settings: VtSettings, inputs: Inputs) -> 
         state.is_fault = state.has_seen_fault = False
         state.unbalanced_passes = state.cleared_passes = state.fault_at = 0
     else:
-        is_back_fed = settings.by_line and settings.lost_pu > 0
-        is_back_fed &= voltage.highest_line_pu > settings.restored_pu
-        lost_pu = max(settings.lost_pu, _BACK_FED_PU) if is_back_fed else settings.lost_pu
-        _judge_fall(state, settings, inputs, lowest_pu, lost_pu)
+        _judge_fall(state, settings, inputs, lowest_pu, _lost_pu(settings, voltage))

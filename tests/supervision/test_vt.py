@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 
+from svrelay.config.reading import validate
+from svrelay.config.relay import Config
 from svrelay.protection.needs import ANY_VT_STATE, VOLTAGE
 from svrelay.protection.registry import FUNCTIONS
 from tests.campaign.disturbed import sound_case
+from tests.support.bus import without
 from tests.support.commissioning import (
     STEP_S,
     UNIT,
@@ -14,7 +17,7 @@ from tests.support.commissioning import (
     simulated_shot,
     stepped,
 )
-from tests.support.injection import Signal, inject, make_config, ramp, step
+from tests.support.injection import Signal, config_data, inject, make_config, ramp, step
 from tests.support.simulated import event
 from tests.support.station import every_function
 
@@ -157,3 +160,15 @@ def test_a_field_that_decays_holds_nothing(scenario):
     outcome = inject(case.config, *case.frames.values())
     assert outcome.of("alarm", "ledi")
     assert not [e for e in outcome.of("held") if "voltage falling" in e["reason"]]
+
+
+@each_count_of_fuses
+def test_a_voltage_that_is_lost_while_the_currents_stream_is_out(fuses):
+    """All three may be a real collapse, so that trips."""
+    data = config_data(undervoltage={}, currents="ct")
+    data["streams"]["ct"] = data["streams"]["gen"] | {"sv_id": "G1_CT"}
+    signal = Signal(2, voltage=losing(fuses, step(0.6, 1, 0)))
+    currents = without(signal.frames("G1_CT", app_id=0x4002), 0.5, 1.5)
+    outcome = inject(validate(Config, data, "test config"), signal.frames(), currents)
+    assert bool(outcome.of("trip")) == (fuses == 3)
+    assert alarms_s(outcome) and (fuses == 3 or outcome.of("held"))
