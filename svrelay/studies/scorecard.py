@@ -21,7 +21,7 @@ from svrelay.studies.variation import draw_site, one_of
 from svrelay.studies.verdicts import ISLAND_LIMIT_S, verdict_table, verdicts
 from svrelay.studies.zones import NEED_A_DELTA, is_behind_a_delta
 
-SEED, COUNT = 2028, 2000  # tune on seed 1, so that this one stays unseen
+SEED, COUNT = 2029, 2000  # tune on seed 1, so that this one stays unseen
 _QUICK_COUNT = 30
 _FIELD_LOSS_RUN_S = 30.0
 _SITES = (
