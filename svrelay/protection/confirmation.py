@@ -26,6 +26,7 @@ from typing import Literal
 from svrelay.compiled.kernel import inline_kernel, kernel
 from svrelay.compiled.records import Record
 from svrelay.config.base import setting
+from svrelay.measure.frequency import ESTIMATE_PASSES
 from svrelay.measure.grid import PASSES_PER_CYCLE
 from svrelay.measure.inputs import Inputs
 from svrelay.protection import needs
@@ -52,6 +53,7 @@ _UNSEEN_S = 0.25  # allowed for a frequency that was moving before the disturban
 _REFERENCE_HOLD_S = 0.2  # for which a reference that is unfit still restrains
 _HEALTHY_PU = 0.8  # below this, a fault may be why it is unfit, and that time does not count
 _DRIFTING_S = 0.5  # the tie check takes a step this often at the default dead band
+_APART_PASSES = 3 * PASSES_PER_CYCLE  # a jump at either end disturbs an estimate for two cycles
 _TREND_CYCLES = 10.0
 _MEDIAN_AGE_CYCLES = 2.2
 _SEEDED_PASSES = 4 * PASSES_PER_CYCLE  # after a break, the median rests on one estimate this long
@@ -115,6 +117,8 @@ class ConfirmationState(Record):
     started_s: float
     tie: Tie
     reference_s: float  # for which the reference still restrains
+    has_frequencies: bool  # at both ends
+    apart_passes: int  # for which its frequency has differed
     quiet_hz: float  # the frequency when all was last quiet; 0 if it never has been
     unsure_s: float  # for which a disturbance may be one that began in a break
     # The disturbance:
@@ -190,7 +194,20 @@ def _follow_run(
 
 
 @inline_kernel
+def _compare_frequencies(own: Confirmation, state: ConfirmationState, inputs: Inputs) -> None:
+    """That needs no common clock, so it goes on while the angle between the two is in doubt."""
+    pair, reference = inputs.pair, inputs.reference
+    slip_hz = abs(pair.frequency_hz - pair.reference_frequency_hz)
+    is_real = inputs.n - max(inputs.voltage.made_up_at, reference.made_up_at) >= ESTIMATE_PASSES
+    is_known = is_real and not (reference.has_failed or math.isnan(slip_hz))
+    state.has_frequencies = pair.is_fit or is_known
+    if state.has_frequencies:
+        state.apart_passes = state.apart_passes + 1 if slip_hz > own.dead_band_hz else 0
+
+
+@inline_kernel
 def _watch_reference(own: Confirmation, state: ConfirmationState, inputs: Inputs) -> None:
+    _compare_frequencies(own, state, inputs)
     if not inputs.machine.is_on_line:
         state.reference_s = 0.0
     elif inputs.pair.is_fit:
@@ -201,9 +218,11 @@ def _watch_reference(own: Confirmation, state: ConfirmationState, inputs: Inputs
 
 
 @inline_kernel
-def is_with_the_grid(own: Confirmation, state: ConfirmationState, inputs: Inputs) -> bool:
-    is_apart = abs(inputs.pair.frequency_hz - inputs.pair.reference_frequency_hz) > own.dead_band_hz
-    return state.reference_s > 0 and not (is_apart and is_drifting(state.tie, _DRIFTING_S))
+def is_with_the_grid(state: ConfirmationState) -> bool:
+    is_apart = state.apart_passes > _APART_PASSES
+    if state.reference_s > 0:
+        return not (is_apart and is_drifting(state.tie, _DRIFTING_S))
+    return state.has_frequencies and not is_apart
 
 
 @kernel

@@ -97,7 +97,7 @@ class SlipState(Record):
     side: int  # where it was last: 1 generating, -1 motoring, 0 not known
     inside_s: float  # since then
     across_s: float  # on the other side
-    astray_passes: int  # on another side, without having crossed
+    astray_passes: int  # on another side, without having crossed; it has that side's sign
     counted: int
     since_slip_s: float
 
@@ -137,8 +137,9 @@ def _reach_side(
     if has_crossed:
         state.counted, state.since_slip_s = state.counted + 1, 0.0
     # As a fault enters the phasors' window, the impedance may show on either side for a moment.
-    state.astray_passes = state.astray_passes + 1 if side != state.side else 0
-    if has_crossed or not 0 < state.astray_passes <= PASSES_PER_CYCLE:
+    so_far = max(side * state.astray_passes, 0)
+    state.astray_passes = side * (so_far + 1) if side != state.side else 0
+    if has_crossed or not 0 < abs(state.astray_passes) <= PASSES_PER_CYCLE:
         state.side = side
     state.inside_s = 0.0
 

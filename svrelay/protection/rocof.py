@@ -89,7 +89,7 @@ def step(element: Element, own: Rocof, after: ConfirmationState, inputs: Inputs)
         run_stage(element, _CONFIRMED, is_island, own.delay_s)
         if after.started_s > rules.confirm_cycles * after.cycles.cycle_s and not is_island:
             element.restraint = confirmation.UNCONFIRMED
-        if element.operate and is_with_the_grid(rules, after, inputs):
+        if element.operate and is_with_the_grid(after):
             restrain(element, confirmation.WITH_THE_GRID)
     element.values[0], element.values[1], element.values[2] = abs(rate), rate, inputs.frequency.hz
     element.values[3] = after.drift_deg

@@ -100,7 +100,7 @@ def step(element: Element, own: VectorShift, state: VectorShiftState, inputs: In
         element.operate = is_confirmed(rules, after)
         if after.started_s > rules.confirm_cycles * after.cycles.cycle_s and not element.operate:
             element.restraint = confirmation.UNCONFIRMED
-        if element.operate and is_with_the_grid(rules, after, inputs):
+        if element.operate and is_with_the_grid(after):
             restrain(element, confirmation.WITH_THE_GRID)
     element.values[0], element.values[1] = shift_deg, inputs.frequency.hz
     element.values[2] = after.drift_deg

@@ -6,7 +6,7 @@ import pytest
 from svrelay.wire.frames import FrameBatch
 from tests.support.bus import part, without
 from tests.support.commissioning import STEP_S, operations, shot, simulated_shot, stepped
-from tests.support.injection import Signal, inject, make_config, ramp
+from tests.support.injection import GRID_UNIT, Signal, inject, make_config, ramp, step
 from tests.support.simulated import event
 
 BOTH = {"vector_shift": {}, "rocof": {}}
@@ -107,6 +107,23 @@ def test_a_reference_that_moves_with_the_machine_restrains(function, smp_synch):
     outcome = beside(function, jump_and_ramp().grid_frames(latency_s=0.005, smp_synch=smp_synch))
     assert_only_starts(outcome)
     assert any("whole grid" in held["reason"] for held in outcome.of("held"))
+
+
+@pytest.mark.parametrize("at_s", [0.6, 0.9])
+@pytest.mark.parametrize("fault", ["angle", "counter"])
+def test_a_step_at_the_reference_does_not_end_its_restraint(fault, at_s):
+    def falling(jump_deg):
+        angle_deg = step(at_s, 0, jump_deg)
+        return Signal(2, frequency_hz=lambda t: 50 - np.maximum(t - 0.5, 0), voltage_deg=angle_deg)
+
+    reference = falling(20 if fault == "angle" else 0).grid_frames()
+    if fault == "counter":
+        stepped_frames = part(falling(0), at_s, 2, counter_shift=9, **GRID_UNIT)
+        reference = FrameBatch.merge([without(reference, at_s, 3), stepped_frames])
+    frames = falling(0).frames()
+    assert inject(make_config(rocof={}), frames).of("trip")
+    outcome = inject(make_config(grid={}, rocof={}), frames, reference)
+    assert outcome.of("start") and not outcome.of("trip")
 
 
 @each_function
