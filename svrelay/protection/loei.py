@@ -88,7 +88,7 @@ class LoeiSettings(DcElementSettings):
         le=100,
     )
     shortfall_pu: float = setting(
-        0.12, "How much flux must be lost beyond what so slow a fall explains",
+        0.15, "How much flux must be lost beyond what so slow a fall explains",
         unit="pu", ge=0.02, le=2,
     )  # fmt: skip
     capability_pu: float | None = setting(

@@ -142,9 +142,9 @@ def _judge_fault(rules: SwingRules, swing: Swing, point: complex) -> None:
     angle_deg = least_deg + (side * _angle_deg(rules, point) - least_deg) % 360
     if angle_deg > counted_deg + _QUARTER_TURN_DEG:  # the two do not agree
         angle_deg = 0.0
-    if angle_deg > (180 if is_past_return(swing, side) else 360) or has_slipped_in_fault(
-        rules, swing
-    ):
+    # A fault that has only changed also reads as 180°, so the count must be beyond that too.
+    has_slipped = min(angle_deg, counted_deg) > (180 if is_past_return(swing, side) else 360)
+    if has_slipped or has_slipped_in_fault(rules, swing):
         swing.verdict_s = rules.verdict_s
     elif angle_deg > _QUARTER_TURN_DEG:
         _take_side(swing, side, point)  # it is followed on from the side that it came in by

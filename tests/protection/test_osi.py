@@ -349,3 +349,15 @@ def test_a_weak_rotor_whose_power_falls_on_its_way_back_has_not_slipped():
 
     outcome = inject(make_config(osi={}), Signal(3, **drawing(admittance)).frames())
     assert outcome.of("unblocked") and not outcome.of("trip")
+
+
+def test_a_fault_that_changes_while_the_rotor_is_well_out_is_not_taken_for_cleared():
+    def angle_deg(t):
+        return np.interp(t, [0.5, 0.8, 1.0, 1.4], [20, 120, 120, 20])
+
+    signal = with_a_close_fault(swing(angle_deg, 0.3), angle_deg, 50, 0.8)
+    fed = {"voltage": 0.05, "voltage_deg": angle_deg, "current": 0.95 / 0.3, "current_deg": -95}
+    worse, during = Signal(2, **fed), abs(signal.t - 0.9) <= 0.1
+    signal.volts[during], signal.amperes[during] = worse.volts[during], worse.amperes[during]
+    outcome = inject(make_config(osi={}), signal.frames())
+    assert outcome.of("unblocked") and not outcome.of("trip")
