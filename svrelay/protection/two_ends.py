@@ -234,7 +234,9 @@ def _watch_for_through_fault(
     has_stepped = through > _THROUGH_STEP_PU and abs(first - second) < _AGREEMENT * through
     if ends.above_passes[phase]:
         # A fault that began unseen, in a gap or a block, may have been external.
-        is_unseen = element.is_held or not element.passes
+        is_unseen = (
+            element.is_held and ends.above_passes[phase] <= _WILD_SPAN
+        ) or not element.passes
         is_wary = ends.wary_s[phase] > 0 or is_unseen
         is_wary |= has_stepped and ends.verdicts[phase] == CLEAR  # beside a wild sample
     else:

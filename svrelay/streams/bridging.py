@@ -17,6 +17,7 @@ from svrelay.streams.state import (
 _BRIDGED_GAP_S = 0.001
 # Shares of a wave's size: what harmonics and noise leave, and what a shift of 6° does.
 _MOST_DISTORTION, _TELLING_MISS = 0.02, 0.1
+_HEALTHY_OF_LIVE = 10  # half of nominal; a lower voltage may be of any shape and frequency
 
 
 @inline_kernel
@@ -56,7 +57,7 @@ def only_the_counter_moved(stream: Stream, before: Sample, after: Sample) -> boo
             return False
     earlier = slot_of(order, before.index - 1)
     volts = max(abs(before.values[0]), abs(before.values[1]), abs(before.values[2]))
-    if volts <= stream.subscription.live_volts:  # a current may have any shape
+    if volts <= _HEALTHY_OF_LIVE * stream.subscription.live_volts:
         return False
     # Distortion makes each step miss a little, and those misses add up across a gap.
     distortion = _miss(stream, earlier, before, 1)

@@ -57,11 +57,13 @@ def differential_through_fault_and_wild_sample(trial):
 
 @case
 def differential_at_five_times_pick_up(trial):
+    """Left out is a fault that just cancels the load, which is all that an open CT does."""
     unit = trial.begin("differential", 0.2)
     trial.has_gap = False
     signal = getattr(unit, trial.one_of("current", "neutral"))
-    signal[:, 0] += unit.wave(polar(1, trial.between(0, 360)), trial.at_s)
-    return Call(trial.at_s, 2 * trial.cycle_s)  # one that leaves no current may be an open CT
+    fault = polar(1, trial.between(0, 360))
+    signal[:, 0] += unit.wave(fault if abs(fault + unit.load) > 0.2 else -fault, trial.at_s)
+    return Call(trial.at_s, 2 * trial.cycle_s)
 
 
 @case
@@ -357,7 +359,7 @@ def voltage_overcurrent_decaying_fault(trial):
 
 @case
 def energising_a_dead_machine(trial):
-    trial.at_s += 0.5
+    trial.at_s += 1  # with dead signals the rate shows only when smpCnt wraps
     unit = trial.begin("inadvertent_energisation", 0.2, load=0)
     unit.voltage = unit.wave(sequences(trial.between(0.1, 0.8)), trial.at_s)
     unit.current += trial.fault(trial.between(1, 4), trial.one_of("abc", "ag"))
