@@ -4,6 +4,7 @@
 |----------------------------|--------------------------------------------------------------------|
 | A threshold or zone        | It must pick up anew, with no hysteresis. If it does, time runs on |
 | Stages come, go or move    | Each keeps the time and heat of the old stage that is most like it |
+| Less sensitive and faster  | Its time starts afresh: it may have been spent below the threshold |
 | A definite-time stage      | It loses any heat, such as a V/Hz stage keeps from earlier events  |
 | The action becomes "trip"  | It must operate anew: an old alarm is no reason to trip            |
 """
@@ -75,7 +76,14 @@ def _rearranged(values: Any, places: dict[int, int], count: int) -> Iterator[Cop
         yield from ((values[to : to + 1], before[at : at + 1]) for to, at in places.items())
 
 
-def _copies(part: ElementPart, old: Table, new: Table) -> Iterator[Copy]:
+def _may_keep_time(old: Table, new: Table, operates_above: bool) -> bool:
+    (key, before), after = next(iter(old.items())), next(iter(new.values()))
+    is_keener = key.startswith("threshold") and (after < before) == operates_above
+    is_faster = (new.get("delay_s") or 0) < (old.get("delay_s") or 0)
+    return after == before or is_keener or not is_faster
+
+
+def _copies(part: ElementPart, old: Table, new: Table, operates_above: bool) -> Iterator[Copy]:
     element = _fields(part.record)
     before, after = (table.get("stages") or [] for table in (old, new))
     places, count = _predecessors(before, after), max(len(before), len(after))
@@ -83,8 +91,11 @@ def _copies(part: ElementPart, old: Table, new: Table) -> Iterator[Copy]:
     have_moved = any(place != old_place for place, old_place in places.items())
     void += ["picked_up"] * (have_moved or _levels(old) != _levels(new))
     yield from ((element[name], np.zeros_like(element[name])) for name in void)
+    timed = {
+        to: at for to, at in places.items() if _may_keep_time(before[at], after[to], operates_above)
+    }
     for timers in ("elapsed_s", "progress"):
-        yield from _rearranged(element[timers][0], places, count)
+        yield from _rearranged(element[timers][0], timed, count)
     # A definite-time stage's heat is the share of its own delay, and says nothing of another's.
     alike = {
         to: at
@@ -100,6 +111,7 @@ def carried_over(state: State, old: Config, new: Config) -> Iterator[Copy]:
     for name, bay in new.bays.items():
         if bay != old.bays[name]:
             before, after = _tables(old, old.bays[name]), _tables(new, bay)
-            for function in before.keys() & after.keys():
-                part = state.parts[name].elements[function]
-                yield from _copies(part, before[function], after[function])
+            for function, _ in functions_of(bay):
+                if (table := function.name) in before:
+                    part = state.parts[name].elements[table]
+                    yield from _copies(part, before[table], after[table], function.operates_above)

@@ -128,7 +128,10 @@ def run_curves(curves: Curves, peak: Peak, element: Element, current_pu: float) 
             multiple = current_pu / threshold
             time_s = curve_time_s(curves.k_s[stage], curves.a[stage], curves.c_s[stage], multiple)
             run_inverse_stage(element, stage, is_over, time_s)
+            furthest = max(furthest, element.progress[stage])
         else:
             run_stage(element, stage, is_over, stages.delays_s[stage])
-        furthest = max(furthest, element.progress[stage])
+            # Should a change of settings make the stage inverse, it goes on from this share.
+            delay_s = max(stages.delays_s[stage], element.pass_s)
+            element.progress[stage] = element.elapsed_s[stage] / delay_s
     element.values[0], element.values[1] = current_pu, min(furthest, 1.0)

@@ -222,7 +222,7 @@ FUNCTION = Function(
     ),
     characteristic=_characteristic,
     values=("index", "advance_deg", "power_pu"),
-    index_label="OSI, cosine of the angle from u to e",
+    index_label="OSI, cosine of the angle from U to E'",
     operates_above=False,
     threshold=lambda settings, _: settings.threshold,
     memory_s=lambda settings: settings.delay_s + 3,

@@ -36,7 +36,9 @@ STOP_S = 2.5  # so that the whole stop takes less than 3 s
 _STATUS_EVERY_S = 1.0
 _IDLE_S = 0.25
 _IN_FLIGHT = 20
-_LIMITS_CURE = "if it has limits, set retain or max_packet_bytes under [mqtt]"
+_LIMITS_CURE = (
+    "unless it has stopped, it may have limits: set retain or max_packet_bytes under [mqtt]"
+)
 
 
 class Publisher:

@@ -88,6 +88,19 @@ def test_a_trip_names_the_mode_unless_it_is_a_real_one(mode):
     assert [e.get("mode", "on") for e in events if e["event"] == "trip"] == [mode]
 
 
+def test_a_definite_stage_that_becomes_inverse_keeps_its_share_of_the_time():
+    inverse = make_config(overcurrent={"stages": [{"threshold_pu": 1.2, "multiplier": 0.1}]})
+    events, _ = run(overcurrent((1.2, 2)), Signal(3, current=2.4).frames(), (1.57, inverse))
+    assert times(events, "trip") == about(1.57 + (1 - 1.5 / 2) * 0.1 * 0.14 / (2**0.02 - 1))
+
+
+@pytest.mark.parametrize(("threshold_pu", "trip_s"), [(1.5, 2.0), (1.15, 1.5)])
+def test_a_faster_stage_counts_earlier_time_only_if_that_was_beyond_it(threshold_pu, trip_s):
+    frames, reload = Signal(3, current=step(1.4, 1.3, 2)).frames(), overcurrent((threshold_pu, 0.5))
+    events, _ = run(overcurrent((1.2, 60)), frames, (1.5, reload))
+    assert times(events, "trip") == about(trip_s)
+
+
 def test_a_raised_threshold_that_is_not_reached_inherits_no_pick_up():
     reload = 1.0, overcurrent((1.65, 0.5))
     events, _ = run(overcurrent((1.3, 20)), Signal(2, current=1.6).frames(), reload)

@@ -240,7 +240,7 @@ def test_a_broker_that_does_not_name_its_limits_has_the_cure_logged(tmp_path, mo
 
     with Broker(tmp_path, "allow_anonymous true", "retain_available false") as broker:
         assert not asyncio.run(check())
-        assert "retained); if it has limits, set retain or max_packet_bytes" in caplog.text
+        assert "retained); unless it has stopped, it may have limits: set retain" in caplog.text
         assert asyncio.run(check(retain=False))
 
 
