@@ -138,7 +138,8 @@ def _reach_side(
         state.counted, state.since_slip_s = state.counted + 1, 0.0
     # As a fault enters the phasors' window, the impedance may show on either side for a moment.
     so_far = max(side * state.astray_passes, 0)
-    state.astray_passes = side * (so_far + 1) if side != state.side else 0
+    so_far = max(so_far + (not element.is_held), 1)  # made-up samples may linger there
+    state.astray_passes = side * so_far if side != state.side else 0
     if has_crossed or not 0 < abs(state.astray_passes) <= PASSES_PER_CYCLE:
         state.side = side
     state.inside_s = 0.0

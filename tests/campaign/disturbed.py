@@ -169,10 +169,12 @@ def _first_s(trips, bay):
     return min((t for key, t in trips.items() if key[0] == bay), default=0.0)
 
 
-def run_case(seed):
-    rng = np.random.default_rng(seed)
-    name, transport = SCENARIOS[seed % len(SCENARIOS)], int(rng.integers(len(TRANSPORTS)))
-    case, strike = sound_case(name, transport), _STRIKES[rng.integers(len(_STRIKES))]
+def run_case(seed, transport=None, strike=None):
+    """Naming the last two keeps a case as it is when the campaign gains others."""
+    rng, name = np.random.default_rng(seed), SCENARIOS[seed % len(SCENARIOS)]
+    drawn = int(rng.integers(len(TRANSPORTS))), _STRIKES[rng.integers(len(_STRIKES))]
+    transport, strike = (transport, strike) if strike else drawn
+    case = sound_case(name, transport)
     streams = [key for key in case.senders if rng.random() < 0.6] or list(case.senders)
     batches = {key: [frames] for key, frames in case.frames.items()} | strike(rng, case, streams)
     frames = [batch for own in batches.values() for batch in own]
