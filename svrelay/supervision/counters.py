@@ -69,15 +69,17 @@ def _weigh_angle(watch: CounterWatch, quotient: complex, step_s: float, inputs: 
     """Whether the doubt remains."""
     turn = quotient * watch.steady.conjugate()
     step_deg, turned_deg = 360 * step_s * inputs.frequency.median_hz, math.degrees(angle_rad(turn))
-    is_live, near_deg = squared(turn) > 0, max(tolerance_deg(step_deg), TELLING_DEG / 2)
-    is_unmoved = is_live and abs(turned_deg) < (
+    # While a disturbance changes the sizes, the angle may pass any value.
+    is_calm = squared(turn) > 0 and has_kept_its_size(watch, quotient)
+    near_deg = max(tolerance_deg(step_deg), TELLING_DEG / 2)
+    is_unmoved = is_calm and abs(turned_deg) < (
         TELLING_DEG if watch.is_through_current else near_deg
     )
-    is_explained = is_live and abs(wrapped_deg(turned_deg - step_deg)) < near_deg
+    is_explained = abs(wrapped_deg(turned_deg - step_deg)) < near_deg
     # A step of whole cycles leaves the angle as it was, and so does a longer path after a gap.
     is_explained &= not watch.back_in_step_s and (watch.has_jumped or not is_unmoved)
     is_explained |= watch.is_through_current and not is_unmoved
-    if is_explained and is_live and has_kept_its_size(watch, quotient):
+    if is_explained and is_calm:
         watch.explained_s += inputs.pass_s
         watch.unmoved_s = watch.unexplained_s = 0.0
         watch.is_borne_out, watch.step_s = watch.explained_s > CONFIRMING_S, step_s
