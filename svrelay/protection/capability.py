@@ -47,9 +47,7 @@ def cut_into_capability(
     no curve given, it may run at 0.95 leading. `share` moves that edge in. The voltage is rated.
     """
     mva = machine.rated_mva
-    # With nothing known of its turbine or its curve, it may give its rated current at the edge.
-    most_pu = RATED_POWER_FACTOR if data.capability else _LEADING_POWER_FACTOR
-    p = np.linspace(0, data.rated_mw / mva if data.rated_mw else most_pu, _LOAD_STEPS)
+    p = np.linspace(0, data.rated_mw / mva if data.rated_mw else RATED_POWER_FACTOR, _LOAD_STEPS)
     if data.capability:
         q, edge = _curve(data.capability, mva, p), "the capability curve"
     else:
