@@ -117,7 +117,7 @@ class Engine:
     def _load(self, config: Config) -> None:
         needed = callbacks_for(config, self.state.core.trace_rows > 0, self._sends)
         load(needed)
-        for each in {*_ALWAYS, *_ON_DEMAND}.intersection(needed):
+        for each in {*_ALWAYS, *_ON_DEMAND}.intersection(needed) - {step}:  # the shell calls that
             setattr(self.state.core, f"{each.function.__name__}_address", each.address)
 
     @property

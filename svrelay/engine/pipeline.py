@@ -100,10 +100,8 @@ def _resume(core: Core, feed: Feed) -> None:
     feed.run += 1
     feed.run_start = stream.resampler.next_grid_index if stream.is_resampled else after.index
     feed.newest, feed.run_cause = feed.run_start - 1, cause
-    is_ambiguous = stream.quiet_ns > NS_PER_S // 2
-    feed.backlog_end = feed.run_start + is_ambiguous * stream.quiet_ns // (
-        NS_PER_S // core.grid_rate
-    )
+    quiet_samples = stream.quiet_ns // (NS_PER_S // core.grid_rate)
+    feed.backlog_end = feed.run_start + (quiet_samples if stream.quiet_ns > NS_PER_S // 2 else 0)
     feed.run_arrival_ns, stream.quiet_ns = after.arrival_ns, 0
 
 

@@ -157,7 +157,6 @@ class Core(Record):
     history_rows: int  # 0 if no history is kept
     trace_rows: int
     # The parts that are compiled apart:
-    step_address: int
     serve_address: int
     decode_frame_address: int
     take_asdu_address: int
@@ -269,9 +268,7 @@ class Feed(Record):
     run_cause: int  # what came before this one
     run_arrival_ns: int
     run_start: int  # grid indices
-    backlog_end: (
-        int  # samples before this one may have queued for so long that their second is wrong
-    )
+    backlog_end: int  # earlier samples may have queued so long that their second is wrong
     newest: int
     delivered: int  # counts grid samples
     last_index: int  # of the last sample at the stream's own rate

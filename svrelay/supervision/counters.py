@@ -72,9 +72,8 @@ def _weigh_angle(watch: CounterWatch, quotient: complex, step_s: float, inputs: 
     # While a disturbance changes the sizes, the angle may pass any value.
     is_calm = squared(turn) > 0 and has_kept_its_size(watch, quotient)
     near_deg = max(tolerance_deg(step_deg), TELLING_DEG / 2)
-    is_unmoved = is_calm and abs(turned_deg) < (
-        TELLING_DEG if watch.is_through_current else near_deg
-    )
+    still_deg = TELLING_DEG if watch.is_through_current else near_deg
+    is_unmoved = is_calm and abs(turned_deg) < still_deg
     is_explained = abs(wrapped_deg(turned_deg - step_deg)) < near_deg
     # A step of whole cycles leaves the angle as it was, and so does a longer path after a gap.
     is_explained &= not watch.back_in_step_s and (watch.has_jumped or not is_unmoved)
