@@ -41,8 +41,10 @@ class Bus(PrivateNetwork):
     def receiver(self, *command: object) -> Running:
         return Running(self, list(command), '"ready"')
 
-    def relay(self, config: Path) -> Running:
-        return self.receiver(*SVRELAY, "run", config, "--json")
+    def relay(self, config: Path, tree: Path | None = None) -> Running:
+        """`tree` holds another version's source."""
+        prefix = ["env", "-C", tree, f"PYTHONPATH={tree}"] if tree else []
+        return self.receiver(*prefix, *SVRELAY, "run", config, "--json")
 
     def scraper(self, every_s: float, page: str = "/metrics") -> Running:
         return self.receiver(

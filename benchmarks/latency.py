@@ -1,6 +1,7 @@
 """Deciding SV frame in to GOOSE out, by dumpcap's timestamps, beside a bare C loop.
 
 The relay is scraped ten times a second, shows its panel, journals every change and writes records.
+The first release runs in the same way, but has no panel.
 """
 
 import os
@@ -12,15 +13,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks import workload
+from benchmarks import released, workload
 from benchmarks.bus import METRICS, Bus, Running
 from benchmarks.figures import Figure
 from benchmarks.processes import build_peer, program
 from svrelay.io.capture import read_capture, write_capture
 from svrelay.wire.frames import NS_PER_S
 
-_ROUNDS, _ROUND_S = 4, 12  # short turns, so that a noisy minute of the host hits all alike
+_ROUNDS, _ROUND_S = 8, 5  # short turns, so that a noisy minute of the host hits all alike
 _PANEL_EVERY_S = 0.5
+_PLAIN = "Frame to GOOSE"
 _SV, _GOOSE, _GENERATOR = b"\x88\xba", b"\x88\xb8", b"\x40\x00"
 _COUNTER_AT = workload.one_second(1).frame(0).index(b"MU_GEN\x82\x02") + 8
 
@@ -83,11 +85,12 @@ def figures(folder: Path, scale: float) -> Iterator[Figure]:
     data |= {"metrics": {"listen": METRICS}, "records": {"directory": str(folder / "records")}}
     pinned = {"cpu": max(os.sched_getaffinity(0))}
     configs = {
-        "Frame to GOOSE": data,
+        _PLAIN: data,
         "With `cpu` and `busy_poll`": data | {"realtime": pinned | {"busy_poll": True}},
     }
     reply, theirs = build_peer("reply", folder), []
     ours: dict[str, list[float]] = {title: [] for title in configs}
+    tree, first_release = released.unpack(folder), []
     write_capture(folder / "steps.pcap", workload.steps())
     with Bus(folder) as bus:
         bus.publisher(folder / "steps.pcap")
@@ -95,6 +98,9 @@ def figures(folder: Path, scale: float) -> Iterator[Figure]:
             peer = bus.receiver(reply, "relay", _COUNTER_AT, workload.STEP_SAMPLES)
             theirs += _latencies_us(capture_round(bus, _ROUND_S * scale), is_relay=False)
             peer.stop()
+            relay, scraper = bus.relay(workload.write_config(folder, data), tree), bus.scraper(0.1)
+            first_release += _latencies_us(capture_round(bus, _ROUND_S * scale), is_relay=True)
+            assert scraper.stop() and relay.stop()
             for title, config in configs.items():
                 relay, scraper = bus.relay(workload.write_config(folder, config)), bus.scraper(0.1)
                 panel = bus.scraper(_PANEL_EVERY_S, "/panel/state")
@@ -104,3 +110,6 @@ def figures(folder: Path, scale: float) -> Iterator[Figure]:
                 ours[title] += _latencies_us(path, is_relay=True)
     for title in configs:
         yield from _figures(title, ours[title], theirs)
+    for measure, share in (("median", 50), ("99th percentile", 99)):
+        now, then = (np.percentile(each, share) for each in (ours[_PLAIN], first_release))
+        yield Figure(f"{_PLAIN}, {measure}", float(now), "µs", released.NAME, float(then))

@@ -25,6 +25,7 @@ from svrelay.io.receiving import new_inbox
 from svrelay.io.sending import new_outbox
 from svrelay.io.system_calls import MSG_DONTWAIT, addresses
 from svrelay.service import realtime
+from svrelay.service.rehearsal import prepare_spare
 from svrelay.service.trip_path import TripPath, run_trip_path
 
 _STUCK_CHECKS = 10
@@ -54,6 +55,7 @@ class EngineThread:
         self.path = path = new_record(TripPath)
         path.busy_poll, path.news_descriptor = self._settings.busy_poll, self.news
         path.step_address, path.batch.is_live = step.address, True
+        prepare_spare(path.spare)
         if cache.awaits(run_trip_path):
             compile_ahead([f"{__name__}:{compile_trip_path.__name__}"])
         compile_trip_path()

@@ -32,6 +32,7 @@ from svrelay.io.system_calls import (
     recv,
     timespec_address,
 )
+from svrelay.service.rehearsal import Spare, rehearse
 from svrelay.wire.prp import LAN_A, add_trailer
 
 MAX_INTERFACES = 2
@@ -74,6 +75,7 @@ class TripPath(Record):
     latency_sum_ns: int
     time: Timespec
     wakes: Counter
+    spare: Spare
 
 
 @kernel
@@ -159,5 +161,7 @@ def run_trip_path(path: TripPath, core: Core, inbox: Inbox, outbox: Outbox) -> N
             return
         path.turns += 1
         _count_frames(path, now_ns, count)
+        if count and is_drained:
+            rehearse(path.spare, core)
         if is_drained and not (path.busy_poll or core.stopped or _wait(path, core)):
             return

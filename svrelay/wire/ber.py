@@ -75,21 +75,6 @@ def write_big_endian(data: Bytes, position: int, value: int, width: int) -> int:
 
 
 @kernel
-def unsigned_width(value: int) -> int:
-    """BER integers are signed, so a set top bit needs a zero byte before it."""
-    width = 1
-    while value >> (8 * width - 1):
-        width += 1
-    return width
-
-
-@kernel
-def write_unsigned(data: Bytes, position: int, tag: int, value: int) -> int:
-    width = unsigned_width(value)
-    return write_big_endian(data, write_header(data, position, tag, width), value, width)
-
-
-@kernel
 def header_width(length: int) -> int:
     return 2 if length < 0x80 else 3 if length < 0x100 else 4
 
