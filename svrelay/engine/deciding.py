@@ -59,6 +59,8 @@ def _run(core: Core, lane: Lane, bay: Bay, element: Element, samples: int) -> No
         return
     _step(lane, element)
     element.passes += 1
+    if held_by and not element.is_held:  # the step has judged on real measurements alone
+        held_by = element.held_passes = 0
     if held_by:
         if element.cause == causes.NOT_STARTED:
             show_cause(core, bay, element, held_by)

@@ -33,15 +33,17 @@ from svrelay.protection import needs
 from svrelay.protection.arming import Arming, is_running
 from svrelay.protection.cycles import Cycles, time_cycles, trend_hz_per_s
 from svrelay.protection.element import Element
+from svrelay.protection.gaps import end_hold, real_passes
 from svrelay.protection.settings import running_only_setting
 from svrelay.protection.tie import Tie, TieSettings, is_drifting, track_tie
+from svrelay.protection.timers import restrain
 
 NEEDS = needs.VOLTAGE | needs.FREQUENCY | needs.EVERY_LINE | needs.ON_LINE
 RESTRAINTS = (
     "the cycles that follow have not confirmed an island",
     "the reference moves with the machine, so the whole grid does",
 )
-UNCONFIRMED, WITH_THE_GRID = 1, 2
+_UNCONFIRMED, _WITH_THE_GRID = 1, 2
 NOT_READY = "machine not seen running steadily"
 
 _FAULTED_PU = 0.5
@@ -198,8 +200,8 @@ def _compare_frequencies(own: Confirmation, state: ConfirmationState, inputs: In
     """That needs no common clock, so it goes on while the angle between the two is in doubt."""
     pair, reference = inputs.pair, inputs.reference
     slip_hz = abs(pair.frequency_hz - pair.reference_frequency_hz)
-    is_real = inputs.n - max(inputs.voltage.made_up_at, reference.made_up_at) >= ESTIMATE_PASSES
-    is_known = is_real and not (reference.has_failed or math.isnan(slip_hz))
+    passes = min(real_passes(inputs, inputs.voltage), real_passes(inputs, reference))
+    is_known = passes >= ESTIMATE_PASSES and not (reference.has_failed or math.isnan(slip_hz))
     state.has_frequencies = pair.is_fit or is_known
     if state.has_frequencies:
         state.apart_passes = state.apart_passes + 1 if slip_hz > own.dead_band_hz else 0
@@ -300,6 +302,20 @@ def hold_start(
 
 
 @inline_kernel
+def give_verdict(
+    own: Confirmation, state: ConfirmationState, element: Element, inputs: Inputs, is_island: bool
+) -> None:
+    """Call last. Ten cycles have confirmed an island, so it waits only for one real cycle more."""
+    if not is_island and state.started_s > own.confirm_cycles * state.cycles.cycle_s:
+        element.restraint = _UNCONFIRMED
+    if element.operate and is_with_the_grid(state):
+        restrain(element, _WITH_THE_GRID)
+    is_real = real_passes(inputs, inputs.voltage) > PASSES_PER_CYCLE
+    if is_island and is_real and element.operate and element.started and not element.operated:
+        end_hold(element, inputs)
+
+
+@inline_kernel
 def has_moved_faster(state: ConfirmationState, hz_per_s: float) -> bool:
     """Over the run, or over the whole disturbance, in case a fault hid the most of it."""
     now_hz = state.cycles.median_hz
@@ -316,6 +332,6 @@ def is_confirmed(own: Confirmation, state: ConfirmationState) -> bool:
     return (
         state.started_s * cycles.nominal_hz >= own.confirm_cycles
         and state.run_s * cycles.nominal_hz + _MEDIAN_AGE_CYCLES >= own.confirm_cycles
-        and state.side * (cycles.estimate_hz - state.before_hz) > own.dead_band_hz
+        and state.side * (cycles.real_hz - state.before_hz) > own.dead_band_hz
         and state.drift_deg > min(swing_deg, own.max_swing_deg)
     )

@@ -14,6 +14,7 @@ from svrelay.measure.frequency import ESTIMATE_PASSES, MEDIAN_AGE_PASSES
 from svrelay.measure.grid import PASSES_PER_CYCLE
 from svrelay.measure.inputs import Inputs
 from svrelay.measure.sliding import delayed, fill, put
+from svrelay.protection.gaps import real_passes
 
 _SLOTS = 512  # over 25 cycles
 _ESTIMATE, _MEDIAN, _VOLTAGE = 0, 1, 2
@@ -29,6 +30,7 @@ class Cycles(Record):
     last_hz: float
     last_but_one_hz: float
     estimate_hz: float
+    real_hz: float  # the last estimate with no made-up sample in it
     median_hz: float  # 2.2 cycles older than the estimate, and free of jumps
     shift_deg: float  # of the positive sequence; positive if it jumped ahead
     is_spread: bool  # the shift is taken over three cycles, for a gap
@@ -69,6 +71,8 @@ def time_cycles(cycles: Cycles, inputs: Inputs) -> None:
     # The mean of three passes takes out the ripple that the 5th and 7th harmonic leave.
     cycles.estimate_hz = (newest_hz + cycles.last_hz + cycles.last_but_one_hz) * (1 / 3)
     cycles.last_hz, cycles.last_but_one_hz = newest_hz, cycles.last_hz
+    if cycles.passes == 1 or real_passes(inputs, voltage) >= ESTIMATE_PASSES:
+        cycles.real_hz = cycles.estimate_hz
     _keep(cycles, _ESTIMATE, cycles.estimate_hz)
     _keep(cycles, _MEDIAN, cycles.median_hz)
     _keep(cycles, _VOLTAGE, voltage.lowest_pu)
@@ -76,7 +80,7 @@ def time_cycles(cycles: Cycles, inputs: Inputs) -> None:
     cycles.shift_deg = (
         360 * cycles.cycle_s * (cycles.estimate_hz + before_hz - 2 * cycles.median_hz)
     )
-    cycles.is_spread = inputs.n - voltage.made_up_at <= ESTIMATE_PASSES + _SPREAD_PASSES
+    cycles.is_spread = real_passes(inputs, voltage) <= ESTIMATE_PASSES + _SPREAD_PASSES
     if cycles.is_spread:
         # Stand-ins from before a jump spread it over a third cycle.
         three_hz = cycles.estimate_hz + before_hz + _ago(cycles, 2.0, _ESTIMATE)

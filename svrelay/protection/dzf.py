@@ -12,6 +12,7 @@ second stage sees it by a smaller difference that lasts longer. It counts only a
 load has changed, as it does when an island forms.
 """
 
+import math
 from typing import Any, ClassVar
 
 from svrelay.compiled.callback import callback
@@ -24,21 +25,26 @@ from svrelay.measure.inputs import Inputs
 from svrelay.protection import needs
 from svrelay.protection.element import Element
 from svrelay.protection.function import Function
-from svrelay.protection.settings import Variant, variant_setting
-from svrelay.protection.tie import TIED, Tie, TieSettings, has_changed_within, is_tied, track_tie
-from svrelay.protection.timers import is_above, restrain, run_stage
+from svrelay.protection.gaps import end_hold
+from svrelay.protection.off_line import OffLine, block_off_line
+from svrelay.protection.settings import Variant, running_only_setting, variant_setting
+from svrelay.protection.tie import TIED, Tie, TieSettings, follow_tie, has_changed_within, is_tied
+from svrelay.protection.timers import is_above, is_picked_up, restrain, run_stage
 
 _FAST, _SLOW = 0, 1  # stages
 _SLOW_SHARE, _SLOW_LAG_S = 0.25, 0.9  # the defaults of the slow stage, from those of the fast one
 _SMOOTHING_S = 0.05  # takes the noise out of so small a difference
 _LOAD_CHANGE_S = 5.0  # a mismatch of 0.2 % reaches the slow stage in this time
+_RECENT_PASSES = 3 * PASSES_PER_CYCLE  # a gap of 10 ms has left a frequency's windows by then
 
 
 class DzfSettings(TieSettings):
     """Islanding, by the difference in frequency between generator and grid."""
 
     table = "dzf"
-    variant_defaults: ClassVar[dict[str, dict[str, Any]]] = {"published": {"max_tie_pu": 0.0}}
+    variant_defaults: ClassVar[dict[str, dict[str, Any]]] = {
+        "published": {"max_tie_pu": 0.0, "running_only": False}
+    }
 
     variant: Variant = variant_setting()
     threshold_hz: float = setting(
@@ -67,6 +73,7 @@ class DzfSettings(TieSettings):
         0.1, "The function is blocked while a line voltage at either end is below this",
         unit="pu", ge=0.05, le=1,
     )  # fmt: skip
+    running_only: bool = running_only_setting()
 
 
 class Dzf(Record):
@@ -76,10 +83,12 @@ class Dzf(Record):
     slow_threshold_hz: float
     slow_delay_s: float
     max_tie_pu: float
+    running_only: bool
 
 
 class DzfState(Record):
     tie: Tie
+    off_line: OffLine
     slip_hz: float  # smoothed
     slipping_s: float
     expected_hz: float
@@ -111,10 +120,16 @@ def _run_slow_stage(element: Element, own: Dzf, state: DzfState, slip_hz: float)
 
 
 @inline_kernel
-def _has_real_phasors(inputs: Inputs) -> bool:
-    """A gap leaves the phasors a cycle before it leaves the frequencies."""
-    voltage_at = max(inputs.voltage.made_up_at, inputs.reference.made_up_at)
-    return inputs.n - max(voltage_at, inputs.current.made_up_at) > PASSES_PER_CYCLE
+def _is_borne_out(element: Element, own: Dzf, state: DzfState, inputs: Inputs) -> bool:
+    """Whether each end's last real frequency says the same as the stages, and the tie is known."""
+    pair = inputs.pair
+    size_hz = abs(pair.real_hz - pair.real_reference_hz)
+    is_recent = inputs.n - min(pair.real_at, pair.real_reference_at) <= _RECENT_PASSES
+    is_same = is_picked_up(element, _FAST) == (size_hz > own.threshold_hz)
+    if is_picked_up(element, _SLOW):
+        is_same = size_hz > own.slow_threshold_hz and (is_same or not is_picked_up(element, _FAST))
+    is_tie_known = state.tie.age_s <= element.elapsed_s[_FAST] or not element.start
+    return is_recent and is_same and is_tie_known and not math.isnan(size_hz)
 
 
 @inline_kernel
@@ -130,16 +145,19 @@ def _expected_hz(element: Element, state: DzfState, slip_hz: float) -> float:
 
 @callback
 def step(element: Element, own: Dzf, state: DzfState, inputs: Inputs) -> None:
+    if own.running_only and block_off_line(state.off_line, element, inputs):
+        return
     pair, tie = inputs.pair, state.tie
     slip_hz = pair.frequency_hz - pair.reference_frequency_hz
-    if _has_real_phasors(inputs) or not (element.is_held and element.passes):
-        track_tie(tie, pair, own.max_tie_pu, element.pass_s, element.passes == 0)
+    follow_tie(tie, element, inputs, own.max_tie_pu)
     size_hz = max(abs(slip_hz), abs(_expected_hz(element, state, slip_hz)))
     is_apart = is_above(element, _FAST, size_hz, own.threshold_hz, own.hysteresis_hz)
     run_stage(element, _FAST, is_apart, own.delay_s)
     _run_slow_stage(element, own, state, slip_hz)
     if element.operate and is_tied(tie):
         restrain(element, 1)
+    if element.is_held and _is_borne_out(element, own, state, inputs):
+        end_hold(element, inputs)
     element.values[0], element.values[3] = abs(slip_hz), is_tied(tie)
     element.values[1], element.values[2] = pair.frequency_hz, pair.reference_frequency_hz
 

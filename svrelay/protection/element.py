@@ -47,7 +47,7 @@ class Element(Record):
     pass_s: float  # the time since the last pass
     passes: int  # since it was last blocked by the engine; 0 on the first
     is_blocked: bool  # only a function that asks to be stepped while blocked sees this true
-    is_held: bool  # what must not rest on made-up samples, such as a count, waits
+    is_held: bool  # a count waits; a step that has enough real measurements may clear it
     started: bool  # as last reported
     operated: bool
 

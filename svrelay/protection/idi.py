@@ -25,22 +25,25 @@ from svrelay.compiled.records import Record
 from svrelay.config.base import setting
 from svrelay.config.machine import Machine
 from svrelay.measure.comparator import Comparator, feed, highest_cosine
+from svrelay.measure.grid import PASSES_PER_CYCLE
 from svrelay.measure.inputs import Inputs, Pair
 from svrelay.measure.meter import sample_at, squared, wrapped_deg
 from svrelay.protection import needs
 from svrelay.protection.element import Element
 from svrelay.protection.function import Function, Plant
-from svrelay.protection.settings import Variant, variant_setting
+from svrelay.protection.gaps import end_hold, real_passes
+from svrelay.protection.off_line import OffLine, block_off_line
+from svrelay.protection.settings import Variant, running_only_setting, variant_setting
 from svrelay.protection.tie import (
     TIED,
     Tie,
     TieSettings,
+    follow_tie,
     has_changed_within,
     is_adrift,
     is_tied,
-    track_tie,
 )
-from svrelay.protection.timers import is_below, restrain, run_stage
+from svrelay.protection.timers import is_below, is_picked_up, restrain, run_stage
 from svrelay.streams import causes
 
 _ANGLE, _DRIFT = 0, 1  # stages
@@ -63,6 +66,7 @@ class IdiSettings(TieSettings):
             "min_voltage_pu": 0.0,
             "fault_voltage_pu": 0.0,
             "max_tie_pu": 0.0,
+            "running_only": False,
         }
     }
 
@@ -95,6 +99,7 @@ class IdiSettings(TieSettings):
         ge=0,
         le=1,
     )
+    running_only: bool = running_only_setting()
 
 
 class Idi(Record):
@@ -105,6 +110,7 @@ class Idi(Record):
     threshold: float
     hysteresis: float
     max_tie_pu: float
+    running_only: bool
     is_published: bool
 
 
@@ -119,6 +125,7 @@ class IdiState(Record):
     drifted_s: float
     comparator: Comparator
     tie: Tie
+    off_line: OffLine
 
 
 def _threshold(settings: IdiSettings, _machine: Machine) -> float:
@@ -192,15 +199,26 @@ def _run_drift_stage(own: Idi, state: IdiState, element: Element, inputs: Inputs
     run_stage(element, _DRIFT, is_island, 0.0)
 
 
+@inline_kernel
+def _is_borne_out(
+    own: Idi, state: IdiState, element: Element, inputs: Inputs, index: float
+) -> bool:
+    """The index needs only half a cycle. A gap may still hide a dip, but not from the tie check."""
+    passes = min(real_passes(inputs, inputs.voltage), real_passes(inputs, inputs.reference))
+    is_same = is_picked_up(element, _ANGLE) == (index < own.threshold)
+    is_tie_known = state.tie.age_s <= element.elapsed_s[_ANGLE] or not element.start
+    has_check = own.max_tie_pu > 0 and state.had_load and not own.is_published
+    return passes > PASSES_PER_CYCLE // 2 and is_same and is_tie_known and has_check
+
+
 @callback
 def step(element: Element, own: Idi, state: IdiState, inputs: Inputs) -> None:
     _compare(state.comparator, inputs)
-    if element.is_blocked:
+    if element.is_blocked or (own.running_only and block_off_line(state.off_line, element, inputs)):
         return
     pair, index = inputs.pair, highest_cosine(state.comparator, inputs.n, own.is_published)
     element.values[0], element.values[1] = index, abs(pair.angle_deg)
-    if not (element.is_held and element.passes):
-        track_tie(state.tie, pair, own.max_tie_pu, element.pass_s, element.passes == 0)
+    follow_tie(state.tie, element, inputs, own.max_tie_pu)
     element.own_cause = _voltage_cause(own, state, element, pair)
     if not element.own_cause:
         _arm(own, state, pair, index)
@@ -217,6 +235,8 @@ def step(element: Element, own: Idi, state: IdiState, inputs: Inputs) -> None:
         restrain(element, 1)
     elif element.operate and not state.has_moved:
         restrain(element, 2)
+    if element.is_held and _is_borne_out(own, state, element, inputs, index):
+        end_hold(element, inputs)
 
 
 FUNCTION = Function(

@@ -37,6 +37,7 @@ from svrelay.protection.dc_element import DcElement, DcElementSettings, track_dc
 from svrelay.protection.element import Element
 from svrelay.protection.flux import Flux, FluxRules, track_flux
 from svrelay.protection.function import Alarm, Characteristic, Function, Plant
+from svrelay.protection.gaps import has_real_power
 from svrelay.protection.settings import Variant, variant_setting
 from svrelay.protection.timers import is_picked_up, restrain, run_stage
 
@@ -211,7 +212,7 @@ def _watch_outages(state: LoeiState, inputs: Inputs) -> None:
         state.unsure_s -= inputs.pass_s
         if squared(inputs.power - state.power) > _HIDDEN_FAULT_PU**2:
             state.dc.has_been_up, state.dc.down_s, state.unsure_s = True, 0.0, 0.0
-    elif inputs.n > max(inputs.voltage.made_up_at, inputs.current.made_up_at) + PASSES_PER_CYCLE:
+    elif has_real_power(inputs):
         state.power = inputs.power
 
 

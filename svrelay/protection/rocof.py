@@ -17,18 +17,18 @@ from svrelay.protection.confirmation import (
     Confirmation,
     ConfirmationSettings,
     ConfirmationState,
+    give_verdict,
     has_moved_faster,
     hold_start,
     is_confirmed,
     is_ready,
-    is_with_the_grid,
     least_delay_s,
     track_confirmation,
 )
 from svrelay.protection.cycles import rate_hz_per_s
 from svrelay.protection.element import Element
 from svrelay.protection.function import Function, Plant
-from svrelay.protection.timers import is_above, restrain, run_stage
+from svrelay.protection.timers import is_above, run_stage
 
 _RATE, _CONFIRMED = 0, 1  # stages
 _GRID_TREND_SHARE = 0.8  # of the threshold; a steeper trend is no excuse
@@ -87,10 +87,7 @@ def step(element: Element, own: Rocof, after: ConfirmationState, inputs: Inputs)
         hold_start(rules, after, element, is_fast)
         is_island = is_confirmed(rules, after) and has_moved_faster(after, threshold)
         run_stage(element, _CONFIRMED, is_island, own.delay_s)
-        if after.started_s > rules.confirm_cycles * after.cycles.cycle_s and not is_island:
-            element.restraint = confirmation.UNCONFIRMED
-        if element.operate and is_with_the_grid(after):
-            restrain(element, confirmation.WITH_THE_GRID)
+        give_verdict(rules, after, element, inputs, is_island)
     element.values[0], element.values[1], element.values[2] = abs(rate), rate, inputs.frequency.hz
     element.values[3] = after.drift_deg
 

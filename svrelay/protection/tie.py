@@ -16,8 +16,11 @@ import math
 from svrelay.compiled.kernel import inline_kernel, kernel
 from svrelay.compiled.records import Record
 from svrelay.config.base import setting
-from svrelay.measure.inputs import Pair
-from svrelay.measure.meter import scaled, squared, wrapped_deg
+from svrelay.measure.grid import PASSES_PER_CYCLE
+from svrelay.measure.inputs import Inputs, Pair
+from svrelay.measure.meter import magnitude, scaled, squared, wrapped_deg
+from svrelay.protection.element import Element
+from svrelay.protection.gaps import has_real_power, real_passes
 from svrelay.protection.settings import VariantSettings
 
 TIED = "the machine's load follows its angle, so it is still tied to the grid"
@@ -51,7 +54,8 @@ class Tie(Record):
     is_seen: bool
     has_been_seen: bool
     seen_s: float  # since it last was
-    angle_deg: float  # at the last pass
+    age_s: float  # since the last pass that it could use
+    angle_deg: float  # at that pass
     admittance: complex
     from_admittance: complex  # at the beginning of this step
     from_current: complex  # likewise, against the reference
@@ -78,12 +82,23 @@ def _follow_travel(tie: Tie, turn_deg: float, pass_s: float) -> None:
         tie.leg_deg = tie.leg_s = 0.0
 
 
+@inline_kernel
+def _admittance(pair: Pair) -> complex:
+    voltage_squared = max(squared(pair.voltage), _DEAD_PU**2)
+    return scaled(pair.current * pair.voltage.conjugate(), 1 / voltage_squared)
+
+
+@inline_kernel
+def _has_moved(tie: Tie, pair: Pair, max_tie_pu: float) -> bool:
+    change = squared(_admittance(pair) - tie.from_admittance)
+    return change * max_tie_pu**2 > math.radians(_STEP_DEG) ** 2
+
+
 @kernel
 def track_tie(tie: Tie, pair: Pair, max_tie_pu: float, pass_s: float, is_new: bool) -> None:
     """`is_new` tells of a break in the samples. A tie that was seen outlasts a break."""
-    voltage_squared = max(squared(pair.voltage), _DEAD_PU**2)
-    admittance = scaled(pair.current * pair.voltage.conjugate(), 1 / voltage_squared)
-    current = scaled(admittance * pair.direction, math.sqrt(voltage_squared))
+    admittance = _admittance(pair)
+    current = scaled(admittance * pair.direction, max(magnitude(pair.voltage), _DEAD_PU))
     has_load = max_tie_pu > 0 and not math.isnan(admittance.real)
     if not has_load:
         admittance, current, tie.is_seen = tie.from_admittance, tie.from_current, False
@@ -114,6 +129,17 @@ def track_tie(tie: Tie, pair: Pair, max_tie_pu: float, pass_s: float, is_new: bo
         return
     tie.from_admittance, tie.from_current = admittance, current
     tie.step_deg = tie.step_s = 0.0
+
+
+@inline_kernel
+def follow_tie(tie: Tie, element: Element, inputs: Inputs, max_tie_pu: float) -> None:
+    """Stand-ins for the current could hide a change of load, and for the voltage feign one."""
+    tie.age_s += element.pass_s
+    is_real = has_real_power(inputs) or not (element.is_held and element.passes)
+    has_real_current = real_passes(inputs, inputs.current) > PASSES_PER_CYCLE
+    if is_real or (has_real_current and not _has_moved(tie, inputs.pair, max_tie_pu)):
+        track_tie(tie, inputs.pair, max_tie_pu, tie.age_s, element.passes == 0)
+        tie.age_s = 0.0
 
 
 @inline_kernel

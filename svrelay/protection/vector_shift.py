@@ -20,16 +20,16 @@ from svrelay.protection.confirmation import (
     Confirmation,
     ConfirmationSettings,
     ConfirmationState,
+    give_verdict,
     hold_start,
     is_confirmed,
     is_ready,
-    is_with_the_grid,
     least_delay_s,
     track_confirmation,
 )
 from svrelay.protection.element import Element
 from svrelay.protection.function import Function, Plant
-from svrelay.protection.timers import is_above, restrain, run_stage
+from svrelay.protection.timers import is_above, run_stage
 
 _SLOTS = 64
 _WINDOW_CYCLES = 2.0
@@ -98,10 +98,7 @@ def step(element: Element, own: VectorShift, state: VectorShiftState, inputs: In
     hold_start(rules, after, element, element.operate)
     if not rules.is_conventional:
         element.operate = is_confirmed(rules, after)
-        if after.started_s > rules.confirm_cycles * after.cycles.cycle_s and not element.operate:
-            element.restraint = confirmation.UNCONFIRMED
-        if element.operate and is_with_the_grid(after):
-            restrain(element, confirmation.WITH_THE_GRID)
+        give_verdict(rules, after, element, inputs, element.operate)
     element.values[0], element.values[1] = shift_deg, inputs.frequency.hz
     element.values[2] = after.drift_deg
 

@@ -30,6 +30,11 @@ CASES = {
     "gaps cover both the pick-up and the end of the delay": ((2001377, 2, bursts), "dzf"),
     "gaps in turn leave little time to check the tie": ((2006811, 2, bursts_in_turn), "dzf"),
     "the angle takes several steps in a gap": ((2006551, 0, bursts), "idi"),
+    "a gap widens the jump, and the next covers the confirmation": ((6005299, 1, bursts), "rocof"),
+    "the same for the jump itself": ((6005299, 1, bursts), "vector_shift"),
+    "three streams are never sound together": ((1326, 3, bursts_in_turn), "dzf"),
+    "the currents' gaps come between the voltages'": ((2889, 3, bursts_in_turn), "idi"),
+    "stand-ins for the voltage feign a change of load": ((1638, 3, bursts_in_turn), "idi"),
 }
 
 
@@ -38,4 +43,4 @@ def test_no_false_trip_and_none_too_late(case):
     drawn, function = CASES[case]
     outcome = run_case(*drawn)
     assert function not in [name for _, name in (*outcome.false_trips, *outcome.too_late)]
-    assert all(late_s < 0.15 for (_, name), late_s in outcome.late_s.items() if name == function)
+    assert all(late_s <= 0.06 for (_, name), late_s in outcome.late_s.items() if name == function)

@@ -131,3 +131,42 @@ def test_after_a_swing_a_load_that_pauses_is_no_island_but_one_that_stays_is(fun
     drawn = {"current": signal.current, "current_deg": signal.current_deg}
     trips = run(Signal(2.2, voltage_deg=angle_deg, **drawn), function).times("trip")
     assert trips == ([pytest.approx(1.8 + 0.12 + 0.02, abs=0.04)] if is_island else [])
+
+
+def slipping(from_s, current, duration_s=3.0, **keys):
+    """0.3 Hz fast from `from_s` on."""
+    angle_deg = lambda t: 108 * np.maximum(t - from_s, 0)  # noqa: E731
+    return Signal(duration_s, voltage_deg=angle_deg, current=current, **keys)
+
+
+@FUNCTIONS
+@pytest.mark.parametrize("voltage", [1.0, step(0.5, 0, 1)], ids=["spinning", "excited later"])
+def test_a_machine_that_was_never_in_step_is_off_line(function, voltage):
+    outcome = run(slipping(0, 0.0, voltage=voltage), function)
+    assert not outcome.of("start")
+    assert outcome.summary["bays"]["g1"]["blocked"][function] == "breaker open"
+    assert run(slipping(0, 0.0, voltage=voltage), function, running_only=False).of("trip")
+
+
+@FUNCTIONS
+@pytest.mark.parametrize(
+    "signal",
+    [
+        slipping(1, step(1, 0.5, 0)),
+        slipping(1, 0.0),
+        slipping(0, 0.3),
+        slipping(0, step(1, 0, 0.3)),
+    ],
+    ids=["load rejection", "voltages only", "found with load", "closed onto a dead bus"],
+)
+def test_but_any_island_trips(function, signal):
+    assert run(signal, function).of("trip")
+
+
+@FUNCTIONS
+def test_synchronising_does_not_trip_and_the_island_after_it_does(function):
+    def angle_deg(t):
+        return 108 * (np.minimum(t - 4, 0) + np.maximum(t - 5.5, 0))
+
+    outcome = run(Signal(6.5, voltage_deg=angle_deg, current=step(4, 0, 0.1)), function)
+    assert 5.5 < outcome.first("trip") < 5.8
