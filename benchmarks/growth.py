@@ -1,5 +1,6 @@
 """Time and memory at ten times the usual size, beside the usual size. All are whole processes."""
 
+import shutil
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -21,8 +22,11 @@ def _capture(folder: Path, times: int) -> tuple[Path, Path]:
 
 def _suite(folder: Path, times: int) -> list[object]:
     record, config = workload.write_record(folder, 0.3)
-    case = f'[[cases]]\nname = "{{}}"\nfile = "{record.name}"\ntrips = {{{{}}}}\n'
-    cases = "".join(case.format(number) for number in range(200 * times))
+    cases = ""
+    for number in range(200 * times):  # each its own file, all in one folder
+        for suffix in (".cfg", ".dat"):
+            shutil.copy(record.with_suffix(suffix), folder / f"case{number}{suffix}")
+        cases += f'[[cases]]\nfile = "case{number}.cfg"\ntrips = {{}}\n'
     (folder / "suite.toml").write_text(f'config = "{config.name}"\n{cases}')
     return [*SVRELAY, "test", folder / "suite.toml"]
 

@@ -45,9 +45,12 @@ class Callback:
     def _compiled(self) -> Any:
         import numba
 
+        from svrelay.compiled.calls import for_compiler
+
         use_numba()
         with cache.caching(self.function) as is_cached:
-            return numba.cfunc(self._signature(), cache=is_cached, **JIT_OPTIONS)(self.function)
+            jit = numba.cfunc(self._signature(), cache=is_cached, **JIT_OPTIONS)
+            return jit(for_compiler(self.function))
 
     @property
     def address(self) -> int:

@@ -24,13 +24,13 @@ _is_numba_in_use = False
 
 def use_numba() -> None:
     """Tells numba of the kernels declared so far. Later ones are told of as they are declared."""
-    from numba.extending import register_jitable
+    from svrelay.compiled.calls import register
 
     global _is_numba_in_use
     _is_numba_in_use = True
     while _unregistered:
         function, is_inline = _unregistered.pop()
-        register_jitable(forceinline=is_inline, no_cfunc_wrapper=True, **JIT_OPTIONS)(function)
+        register(function, JIT_OPTIONS | {"forceinline": is_inline})
 
 
 def _declare(function: Function, is_inline: bool) -> Function:

@@ -10,6 +10,7 @@ code passes a record as one pointer, and Python reads the same memory by the sam
 
 import functools
 import mmap
+import operator
 import typing
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any, TypeVar, cast
@@ -44,17 +45,12 @@ class Record:
 R = TypeVar("R", bound=Record)
 
 
-class _Fields(np.void):  # type: ignore[misc]
+@functools.cache
+def _python_class(record: Any) -> type:
     """A record as Python holds it. numpy's own `record` takes ten times as long over a field."""
-
-    def __getattr__(self, name: str) -> Any:
-        try:
-            return self[name]
-        except (IndexError, ValueError):
-            raise AttributeError(f"the record has no field {name!r}") from None
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        self[name] = value
+    members: dict[str, Any] = {"__setattr__": np.void.__setitem__}
+    members |= {name: property(operator.itemgetter(name)) for name in _annotations(record)}
+    return type(record.__name__, (np.void,), members)
 
 
 def _field_dtype(annotation: Any, nested: Callable[[Any], Any]) -> Any:
@@ -89,7 +85,7 @@ def dtype_of(record: Any) -> np.dtype[np.void]:
     layout: Any = {"names": list(fields), "itemsize": plain.itemsize, "aligned": True}
     layout["formats"] = [_field_dtype(kind, dtype_of) for kind in fields.values()]
     layout["offsets"] = [plain.fields[name][1] for name in fields]
-    return np.dtype((_Fields, np.dtype(layout)))
+    return np.dtype((_python_class(record), np.dtype(layout)))
 
 
 def new_records(record: type[R], count: int) -> Sequence[R]:

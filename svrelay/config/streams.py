@@ -50,8 +50,8 @@ class Channels(_WithEarthCurrent):
 
     @property
     def given(self) -> dict[Channel, int | str]:
-        places = {name: getattr(self, name) for name in _CHANNEL_NAMES}
-        return {name: place for name, place in places.items() if place is not None}
+        places = vars(self)
+        return {name: places[name] for name in _CHANNEL_NAMES if places[name] is not None}
 
     @property
     def are_names(self) -> bool:

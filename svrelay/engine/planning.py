@@ -44,7 +44,7 @@ def _copy_settings(record: Any, *sources: Settings) -> None:
     """Fill each field of the record that has the name of a setting."""
     fields = record.dtype.fields
     for source in sources:
-        for name, value in source:
+        for name, value in vars(source).items():
             if name in fields and isinstance(value, int | float):
                 record[name] = value
 

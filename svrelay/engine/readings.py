@@ -311,21 +311,26 @@ def _stream_summary(reading: StreamReading) -> JsonObject:
     }
 
 
-def _bay_summary(reading: BayReading) -> JsonObject:
-    functions = reading.functions.items()
+def _bay_summary(config: Config, state: State, name: str) -> JsonObject:
+    elements = state.parts[name].elements
+    functions = [(f, elements[f.name].record) for f, _ in functions_of(config.bays[name])]
+    reasons = {f.name: block_reason(f, int(element.cause)) for f, element in functions}
+    rms = _read_meters(config, state, name)[1]
     return {
-        "trips": sum(function.trips for _, function in functions),
-        "blocked": {name: function.reason for name, function in functions if function.reason},
-        "never_available": {name: f.reason for name, f in functions if not f.has_been_available},
-        "voltage_rms": [_rounded(value, 2) for value in reading.voltage_v],
-        "current_rms": [_rounded(value, 3) for value in reading.current_a],
+        "trips": sum(int(element.trips) for _, element in functions),
+        "blocked": {function: reason for function, reason in reasons.items() if reason},
+        "never_available": {
+            f.name: reasons[f.name] for f, element in functions if not element.has_been_available
+        },
+        "voltage_rms": [_rounded(value, 2) for value in rms[VOLTAGE]],
+        "current_rms": [_rounded(value, 3) for value in rms[CURRENT]],
     }
 
 
 def summary(config: Config, state: State) -> JsonObject:
     """Counts since the start; measurements and blocks as they stand at the end."""
     streams = zip(config.streams, state.feeds, strict=True)
-    bays = {name: _bay_summary(read_bay(config, state, name)) for name in config.bays}
+    bays = {name: _bay_summary(config, state, name) for name in config.bays}
     return {
         "event": "summary",
         "trips": sum(bay["trips"] for bay in bays.values()),

@@ -144,12 +144,14 @@ def _kind_of_text(head: bytes) -> FileKind | None:
 
 def _is_table(path: Path, head: bytes) -> bool:
     """Rows of numbers. A .dat file is one only with a heading and with no .cfg beside it."""
+    if path.suffix.lower() in _SUFFIXES.keys() - {".dat"}:
+        return False
     text = head.decode(unicode_encoding(head) or "latin-1", "replace")
     rows = [line for line in text.splitlines() if _ROW_OF_NUMBERS.fullmatch(line)]
     if path.suffix.lower() == ".dat":
         has_cfg = any(path.with_suffix(suffix).exists() for suffix in (".cfg", ".CFG", ".Cfg"))
         return len(rows) >= 8 and not has_cfg and not _ROW_OF_NUMBERS.match(text.splitlines()[0])
-    return len(rows) >= 8 and path.suffix.lower() not in _SUFFIXES
+    return len(rows) >= 8
 
 
 def file_kind(path: Path) -> FileKind:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 from svrelay.compiled.callback import Callback
@@ -82,7 +83,7 @@ class Function:
     # What else it works out from settings and machine, by names that carry units.
     figures: Callable[[Any, Machine], dict[str, float]] = lambda _settings, _machine: {}
 
-    @property
+    @cached_property
     def name(self) -> str:
         return self.settings.table
 

@@ -1,7 +1,9 @@
 """Finds a record's files, or the sections of a .cff file, and puts them together."""
 
+import os
 import re
 from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -79,12 +81,19 @@ def read_comtrade(path: Path, warn: Callable[[str], None]) -> Recording:
 
 
 def _find(path: Path, suffix: str) -> Path | None:
-    """Records come from systems that ignore case."""
+    """Records come from systems that ignore case.
+
+    The folder may hold thousands of records, so it is searched only for a file that must be there.
+    """
     if path.suffix.lower() == suffix:
         return path
     wanted = sibling(path, suffix)
-    if wanted.is_file():
-        return wanted
+    stems = path.stem, path.stem.lower(), path.stem.upper()
+    for stem, ending in product(stems, (wanted.suffix, suffix, suffix.upper(), suffix.title())):
+        if os.path.isfile(name := f"{path.parent}/{stem}{ending}"):  # noqa: PTH113
+            return Path(name)
+    if suffix == ".hdr":
+        return None
     others = [file for file in path.parent.iterdir() if file.name.lower() == wanted.name.lower()]
     files = sorted(filter(Path.is_file, others), key=lambda file: (file.stem != path.stem, file))
     return files[0] if files else None
