@@ -47,7 +47,7 @@ def source_hash(module: str) -> str:
     import numba
 
     sources: dict[str, bytes] = {}
-    waiting = [module, "svrelay.compiled.callback"]
+    waiting = [module, "svrelay.compiled.callback", "svrelay.compiled.calls"]
     while waiting:
         name = waiting.pop()
         if name not in sources and (found := _read(name)):

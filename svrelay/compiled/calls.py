@@ -1,8 +1,8 @@
 """Teaches numba to call a kernel, with as little compiling as may be.
 
 numba's own `register_jitable` compiles a function anew for each set of options that its callers
-have, and its `min` and `max` are functions that it compiles in the same way. Together those were an
-eighth of the wait at first use.
+have, and its `min` and `max` are functions that it compiles in the same way. That would add a
+quarter to the number of functions compiled at first use.
 """
 
 import functools
@@ -48,7 +48,8 @@ _BUILTINS = {"min": _chooser("<"), "max": _chooser(">")}
 
 def for_compiler(function: Callable[..., Any]) -> Callable[..., Any]:
     """A copy that sees our `min` and `max`. Make it only once its module has been imported."""
-    twin = FunctionType(function.__code__, _BUILTINS | function.__globals__)
+    names = _BUILTINS | function.__globals__
+    twin = FunctionType(function.__code__, names, None, function.__defaults__, function.__closure__)
     return functools.update_wrapper(twin, function)
 
 

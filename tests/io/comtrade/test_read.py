@@ -356,3 +356,13 @@ def test_public_records_as_open61850_reads_them():
 def test_the_relays_own_record_opens_with_no_warning():
     [path] = (Path(__file__).parents[2] / "released/stored/records").glob("*.cfg")
     assert read_comtrade(path, pytest.fail).channel("g1_voltage_pu").unit == "pu"
+
+
+@pytest.mark.parametrize("header", [None, "Rec.hdr", "Rec.HDR", "REC.HDR", "rec.hdr"])
+def test_a_record_among_thousands_is_found_without_a_search(tmp_path, monkeypatch, header):
+    (tmp_path / "Rec.cfg").write_text(cfg())
+    (tmp_path / "Rec.DAT").write_bytes(TEN)
+    if header:
+        (tmp_path / header).write_text("a note")
+    monkeypatch.delattr(Path, "iterdir")
+    assert read_comtrade(tmp_path / "Rec.cfg", print).header == ("a note" if header else "")
