@@ -2,7 +2,7 @@
 
 import ctypes
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,11 +20,13 @@ from svrelay.engine.inputs import expire_inputs, receive_goose
 from svrelay.engine.lanes import run_lane
 from svrelay.engine.layout import Memory
 from svrelay.engine.measuring import measure_pass
+from svrelay.engine.modes import stop
 from svrelay.engine.origin import try_lock
 from svrelay.engine.pipeline import deliver
 from svrelay.engine.planning import Plan
 from svrelay.engine.readings import summary
 from svrelay.engine.reloading import needs_restart
+from svrelay.engine.requests import take_requests
 from svrelay.engine.routing import decode_frame, take_asdu
 from svrelay.engine.state import EVENT_SLOTS, MODES, Batch
 from svrelay.engine.step import CALL_AGAIN, FAILED, NO_TIME, serve, step
@@ -37,12 +39,12 @@ from svrelay.wire.frames import FrameBatch
 from svrelay.wire.goose_encode import MAX_GOOSE_BYTES
 
 # The slowest to compile come first. Each has its address in the field of `Core` with its name.
-_ALWAYS = (
-    deliver, supervise, decide, measure_pass, decode_frame, try_lock, publish, take_asdu, serve,
-    run_lane, step, block_lane,
-)  # fmt: skip
+_LARGE = (deliver, supervise, measure_pass, decode_frame, decide, try_lock)
+_SMALL = (run_lane, take_asdu, step, publish, serve, block_lane)
+_ALWAYS, _FOR_REQUESTS = (*_LARGE, *_SMALL), (take_requests, stop)
 _ON_DEMAND = (receive_goose, expire_inputs, update_outputs, trace_pass, write_frame)
-EVERY_CALLBACK = (*_ALWAYS, *_ON_DEMAND, *dict.fromkeys(function.step for function in FUNCTIONS))
+_STEPS = dict.fromkeys(function.step for function in FUNCTIONS)
+EVERY_CALLBACK = (*_ALWAYS, *_FOR_REQUESTS, *_ON_DEMAND, *_STEPS)
 DEFAULT_SOURCE_MAC = bytes.fromhex("020000005352")  # locally administered
 
 _NO_FRAMES = FrameBatch.of([])
@@ -53,7 +55,7 @@ def callbacks_for(
     config: Config, keeps_history: bool = False, sends: bool = False
 ) -> list[Callback]:
     """All that an engine for this config has to compile or load."""
-    bays, needed = config.bays.values(), list(_ALWAYS)
+    bays, needed = config.bays.values(), list(_LARGE)
     needed += [function.step for bay in bays for function, _ in functions_of(bay)]
     if any(bay.inputs_by_name for bay in bays):
         needed += [receive_goose, expire_inputs]
@@ -63,7 +65,7 @@ def callbacks_for(
         needed.append(trace_pass)
     if sends:
         needed.append(write_frame)
-    return list(dict.fromkeys(needed))
+    return list(dict.fromkeys((*needed, *_SMALL)))
 
 
 def require_sv_ids(config: Config, source_name: str) -> None:
@@ -106,7 +108,7 @@ class Engine:
         self.state = build_state(config, history_s, memory or Memory())
         core = self.state.core
         self._sends = is_live or send is not None
-        self._load(config)
+        self._load(config, takes_requests=is_live or config.relay.mode != "on")
         self._source_mac, self._send = source_mac, send
         self._plans = [(config, Plan(self.state, config, source_mac))]  # the newest last
         self._planning = threading.Lock()
@@ -114,10 +116,13 @@ class Engine:
         self._addresses = address_in_memory(core), address_in_memory(self._batch)
         self._writer = EventWriter(self.state)
 
-    def _load(self, config: Config) -> None:
+    def _load(self, config: Config, *, takes_requests: bool) -> None:
         needed = callbacks_for(config, self.state.core.trace_rows > 0, self._sends)
-        load(needed)
-        for each in {*_ALWAYS, *_ON_DEMAND}.intersection(needed) - {step}:  # the shell calls that
+        self._link([*needed, *(_FOR_REQUESTS if takes_requests else ())])
+
+    def _link(self, callbacks: Sequence[Callback]) -> None:
+        load(callbacks)
+        for each in set(callbacks) - {step, *_STEPS}:  # the shell and the plan hold those
             setattr(self.state.core, f"{each.function.__name__}_address", each.address)
 
     @property
@@ -168,6 +173,7 @@ class Engine:
     # Requests take effect at the next step, and may be made from another thread.
 
     def request_mode(self, mode: str) -> None:
+        self._link(_FOR_REQUESTS)
         self.state.core.requested_mode = MODES.index(mode)
         self.state.core.requests += 1
 
@@ -175,6 +181,7 @@ class Engine:
         inputs = (signal for parts in self.state.parts.values() for signal in parts.inputs.values())
         receivers: list[Any] = [*(feed.stream.subscription for feed in self.state.feeds), *inputs]
         if any(receiver.accept_simulated != accept for receiver in receivers):
+            self._link(_FOR_REQUESTS)
             for receiver in receivers:
                 receiver.accept_simulated = accept
             self.state.core.simulation_changed = True
@@ -188,11 +195,12 @@ class Engine:
         """
         if keys := needs_restart(self.config, config):
             raise InputError(f"only a restart can change {', '.join(keys)}")
-        self._load(config)
+        self._load(config, takes_requests=True)
         self._request_plan(config)
 
     def request_source_mac(self, source_mac: bytes) -> None:
         """The same holds as for `request_settings`."""
+        self._link(_FOR_REQUESTS)
         self._source_mac = source_mac
         self._request_plan(None)
 
@@ -217,6 +225,7 @@ class Engine:
 
     def request_stop(self) -> None:
         """The next step leaves a last GOOSE with invalid quality; later steps do nothing."""
+        self._link(_FOR_REQUESTS)
         self.state.core.stop_requested = True
 
     def _empty_outbox(self) -> None:

@@ -5,6 +5,7 @@ never leave as a real one. So each change drops trips, latches and timers. When 
 all that the functions remember of it, their heat included.
 """
 
+from svrelay.compiled.callback import callback
 from svrelay.compiled.kernel import kernel
 from svrelay.compiled.pointers import bytes_at, call_at, integers_at
 from svrelay.engine import log
@@ -87,7 +88,7 @@ def change_simulation(core: Core) -> None:
         drop_decisions(core, feed.lanes, feed.is_simulated)
 
 
-@kernel
+@callback
 def stop(core: Core) -> None:
     """Leave a last GOOSE with no trip and invalid quality, so that nobody goes on trusting us."""
     core.stopped = True

@@ -174,6 +174,8 @@ class Core(Record):
     update_outputs_address: int
     trace_pass_address: int
     write_frame_address: int
+    take_requests_address: int
+    stop_address: int
 
     started: bool
     stopped: bool

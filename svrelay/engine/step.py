@@ -8,16 +8,13 @@ from svrelay.compiled.callback import callback
 from svrelay.compiled.kernel import inline_kernel, kernel
 from svrelay.compiled.pointers import (
     CACHE_LINE_BYTES,
-    bytes_at,
     call_at,
     integers_at,
-    memory_fence,
     prefetch,
 )
 from svrelay.engine.clock import serve_bay, serve_feed, set_clock_back, start_clock
-from svrelay.engine.modes import change_mode, change_simulation, stop
 from svrelay.engine.routing import take_frame
-from svrelay.engine.state import EVENT_SLOTS, OUTBOX_SLOTS, Batch, Core, bay_at, feed_at, patch_at
+from svrelay.engine.state import EVENT_SLOTS, OUTBOX_SLOTS, Batch, Core, bay_at, feed_at
 from svrelay.streams.causes import FOR_EVER
 from svrelay.wire.frames import NS_PER_S
 
@@ -31,28 +28,11 @@ _CLOCK_STEP_NS = NS_PER_S  # frames from several interfaces are out of order by 
 _LONGEST_CATCH_UP_NS = 10 * NS_PER_S  # heartbeats of a longer pause are not made up for
 
 
-@kernel
-def _make_patches(core: Core) -> None:
-    memory_fence()
-    for number in range(core.patch_count):
-        patch = patch_at(core.patches_address, number)
-        target = bytes_at(patch.target_address, patch.size_bytes)
-        source = bytes_at(patch.source_address, patch.size_bytes)
-        for byte in range(patch.size_bytes):
-            target[byte] = source[byte]
-    memory_fence()
-    core.patch_count = 0
-
-
 @callback
 def serve(core: Core) -> None:
     """Do what is due at `core.now_ns`, and find the next deadline."""
-    if core.patch_count:
-        _make_patches(core)
-    if core.requested_mode != core.mode:
-        change_mode(core)
-    if core.simulation_changed:
-        change_simulation(core)
+    if core.patch_count or core.requested_mode != core.mode or core.simulation_changed:
+        call_at(core.take_requests_address, (core,))
     deadline_ns = FOR_EVER
     for number in range(core.feed_count):
         deadline_ns = min(deadline_ns, serve_feed(core, feed_at(core.feeds_address, number)))
@@ -125,5 +105,5 @@ def step(core: Core, batch: Batch) -> int:
     if (batch.until_ns != NO_TIME or core.started) and not _advance(core, until_ns):
         return CALL_AGAIN
     if core.stop_requested:
-        stop(core)
+        call_at(core.stop_address, (core,))
     return DONE

@@ -124,7 +124,7 @@ def impedance(voltage: complex, current: complex) -> complex:
 @inline_kernel
 def sample_at(meter: Meter, n: int, phase: int) -> float:
     """The instantaneous value on pass `n`, which may be up to KEPT_PASSES − 1 ago."""
-    return float(meter.samples[n & (KEPT_PASSES - 1), phase])
+    return float(np.float64(meter.samples[n & (KEPT_PASSES - 1), phase]))
 
 
 @inline_kernel
