@@ -45,11 +45,13 @@ class Callback:
     def _compiled(self) -> Any:
         import numba
 
-        from svrelay.compiled.calls import for_compiler
+        from svrelay.compiled.calls import LeanCompiler, for_compiler
 
         use_numba()
         with cache.caching(self.function) as is_cached:
-            jit = numba.cfunc(self._signature(), cache=is_cached, **JIT_OPTIONS)
+            jit = numba.cfunc(
+                self._signature(), cache=is_cached, pipeline_class=LeanCompiler, **JIT_OPTIONS
+            )
             return jit(for_compiler(self.function))
 
     @property

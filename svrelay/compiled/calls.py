@@ -13,7 +13,19 @@ from typing import Any
 
 import numba
 from numba import types
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.extending import intrinsic, lower_builtin, type_callable
+
+# They serve inner functions, comprehensions and numba's own inlining, none of which kernels use.
+_IDLE_PASSES = ("inline_closure_likes", "inline_inlinables", "inline_overloads", "literal_unroll")
+
+
+class LeanCompiler(CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        manager = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        manager.passes = [each for each in manager.passes if each[0].name() not in _IDLE_PASSES]
+        manager.finalize()
+        return [manager]
 
 
 def _chooser(comparison: str) -> Any:
@@ -56,7 +68,9 @@ def for_compiler(function: Callable[..., Any]) -> Callable[..., Any]:
 def register(function: Callable[..., Any], options: dict[str, Any]) -> None:
     @functools.cache
     def compiled() -> Any:
-        jit = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
+        jit = numba.njit(
+            no_cpython_wrapper=True, no_cfunc_wrapper=True, pipeline_class=LeanCompiler, **options
+        )
         return jit(for_compiler(function))
 
     def result_type(*given: Any) -> Any:
