@@ -34,6 +34,7 @@ from svrelay.protection.swing import (
     has_crossed,
     has_slipped_in_fault,
     is_past_return,
+    is_short_of_slipping,
     track_swing,
 )
 from svrelay.protection.switching import is_balanced
@@ -153,9 +154,11 @@ def _compare(own: Osi, state: OsiState, inputs: Inputs) -> None:
 @inline_kernel
 def _supervise_index(element: Element, swing: Swing, inputs: Inputs) -> None:
     is_sudden = swing.close_s - element.elapsed_s[_INDEX] < _SUDDEN_S
+    side = 1 if swing.advance_deg > 0 else -1
+    is_held_back = is_short_of_slipping(swing) or not is_past_return(swing, side)
     if not is_balanced(inputs.current):
         restrain(element, 2)
-    elif not (is_sudden or is_past_return(swing, 1 if swing.advance_deg > 0 else -1)):
+    elif is_held_back and not is_sudden:
         restrain(element, 1)
     if not element.operate:
         element.timed_out = 0

@@ -31,6 +31,7 @@ _OWN_SHARE = 0.5  # of the slip's speed: the rotor must do more of the moving th
 _QUARTER_TURN_DEG = 90.0  # the circle's edge, and the most that the angle at the reach is out by
 _SHAFT_MARGIN = 0.2  # a share, for losses and the governor
 _SHAFT_S, _GRID_S = 5.0, 2.0  # a turbine's lag, and a slow swing's period: times to forget in
+_BRAKING = 2.5  # only the shafts speed a grid up, but a fault's losses can be several times theirs
 _DEAD_PU = 0.02
 
 
@@ -80,14 +81,21 @@ def is_past_return(swing: Swing, side: int) -> bool:
 
 
 @inline_kernel
+def is_short_of_slipping(swing: Swing) -> bool:
+    """In a close fault, where what is left of the voltage turns with the neighbours."""
+    return swing.fault_s > 0 and abs(swing.advance_deg) < _QUARTER_TURN_DEG
+
+
+@inline_kernel
 def has_crossed(swing: Swing) -> bool:
     return swing.has_crossed and is_past_return(swing, -swing.side)
 
 
 @inline_kernel
 def _grid_turn_deg(rules: SwingRules, swing: Swing) -> float:
-    """The most that the grid can have turned since the fault began."""
-    return 360 * rules.grid_rocof_hz_per_s * swing.fault_s**2 / 2
+    """The most that the grid can have turned that way since the fault began."""
+    braking = _BRAKING if swing.fault_deg < 0 else 1.0
+    return 360 * braking * rules.grid_rocof_hz_per_s * swing.fault_s**2 / 2
 
 
 @inline_kernel
@@ -109,8 +117,8 @@ def _judge_crossing(swing: Swing, point: complex) -> None:
     share = swing.side * (swing.advance_deg - swing.side_deg) / slip_deg
     # Half of the last share counts too, for a plant that slips on against a grid that gives way.
     swing.own_share = min(max(swing.own_share / 2 + share, 0.0), 1.0)
-    # A fault's losses may brake the whole grid, so there only the way that the shaft drives counts.
-    is_driven = not swing.fault_s or swing.side * swing.shaft_pu > _BLINDER
+    # A fault's losses may brake the whole grid, so only the way that the shaft drives counts.
+    is_driven = swing.side * swing.shaft_pu > (_BLINDER if swing.fault_s else -_BLINDER)
     is_own = swing.own_share > _OWN_SHARE or point.imag > 1  # no neighbour's centre is in here
     is_coming_back = swing.side * swing.advance_deg < -_QUARTER_TURN_DEG
     swing.has_crossed = is_driven and is_own and not is_coming_back
@@ -155,13 +163,12 @@ def _watch_fault(
     rules: SwingRules, swing: Swing, point: complex, turn_deg: float, pass_s: float
 ) -> None:
     """One switching into the close region begins a fault, and the next ends it."""
-    is_close = point.imag > _CLOSE
+    # A fault further out hides the grid as well, if it leaves the machine no power.
+    is_cut_off = point.imag > rules.circle and abs(point.real) < 2 * _BLINDER
+    is_close = point.imag > _CLOSE or is_cut_off
     swing.switching_deg += turn_deg
     if swing.fault_s:
         swing.fault_s += pass_s
-    elif swing.switching.doubtful_passes:  # a gap can hide the switching
-        swing.fault_s = pass_s if swing.close_s == pass_s else 0.0
-        return
     if not is_smooth(swing.switching):
         return
     # A weak E' may whirl round as the current steps, and only its net turn is the rotor's.
@@ -172,7 +179,8 @@ def _watch_fault(
         if swing.fault_s:
             _judge_fault(rules, swing, point)
         is_first = swing.passes > 2 * PASSES_PER_CYCLE and not swing.fault_s
-        swing.fault_s = pass_s if is_close and is_first else 0.0
+        if not (swing.fault_s and is_cut_off):  # or else it has only moved
+            swing.fault_s = pass_s if is_close and is_first else 0.0
     if not (is_close and swing.fault_s):
         swing.fault_s, swing.fault_deg, swing.before = 0.0, 0.0, point
 

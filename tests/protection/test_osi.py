@@ -361,3 +361,39 @@ def test_a_fault_that_changes_while_the_rotor_is_well_out_is_not_taken_for_clear
     signal.volts[during], signal.amperes[during] = worse.volts[during], worse.amperes[during]
     outcome = inject(make_config(osi={}), signal.frames())
     assert outcome.of("unblocked") and not outcome.of("trip")
+
+
+@pytest.mark.parametrize(("hz_per_s", "trips"), [(-4, False), (4, True)])
+def test_a_fault_may_brake_the_grid_faster_than_it_can_speed_it_up(hz_per_s, trips):
+    """In 1 s the rotor turns by 720°."""
+
+    def grid_hz(t):
+        return 50 + hz_per_s * np.clip(t - 0.5, 0, 1)
+
+    angle_deg = step(0, 20, 20)
+    signal = with_a_close_fault(swing(angle_deg, 0.3, 2, grid_hz=grid_hz), angle_deg, grid_hz, 1.5)
+    assert bool(inject(make_config(osi={}), signal.frames()).of("trip")) == trips
+
+
+def test_the_count_goes_on_when_a_fault_moves_further_out():
+    """The rotor gains 5 Hz/s, and so 450° after 0.707 s."""
+
+    def angle_deg(t):
+        return 20 + 900 * np.maximum(t - 0.5, 0) ** 2
+
+    signal = with_a_close_fault(swing(angle_deg, 0.3, 1.5), angle_deg, None, 0.9)
+    further = Signal(1.5, voltage=0.67, voltage_deg=angle_deg, current=0.33 / 0.3, current_deg=-89)
+    after = signal.t >= 0.9
+    signal.volts[after], signal.amperes[after] = further.volts[after], further.amperes[after]
+    (trip,) = inject(make_config(osi={}), signal.frames()).of("trip")
+    assert trip["stage"] == 3 and trip["t"] == pytest.approx(0.5 + 0.707 + 0.02, abs=0.03)
+
+
+@pytest.mark.parametrize("gap_at_s", [0.875, 0.885, 0.895, 0.905, 0.915])
+def test_a_gap_as_the_fault_is_cleared_costs_no_slip(gap_at_s):
+    def angle_deg(t):
+        return np.interp(t, [0.5, 0.9, 1.3], [20, 200, 380])
+
+    signal = with_a_close_fault(swing(angle_deg, 0.3), angle_deg, None, 0.9)
+    frames = without(signal.frames(), gap_at_s, gap_at_s + 0.008)
+    assert 0.9 < inject(make_config(osi={}), frames).first("trip") < 1.02

@@ -12,6 +12,7 @@ from svrelay.report.plotting import INK, RED, SERIES, figure_bytes, new_figure, 
 from svrelay.testset.injection.quantities import title_of
 from svrelay.testset.planning.bench import Bench, Plane
 from svrelay.testset.planning.levels import Path
+from svrelay.testset.planning.out_of_step import ROTOR_ANGLE
 from svrelay.testset.planning.plan import PLANES, paths_of
 from svrelay.testset.suites.results import Finding, Point
 
@@ -22,6 +23,7 @@ _MARKS: dict[str, tuple[str, dict[str, Any]]] = {
     "dropout": ("drop-out", {"marker": "o", "markersize": 9, "markerfacecolor": "none"}),
     "time_s": ("timed", {"marker": "D", "markersize": 5}),
 }
+_SLIP_MARK = "trip, past 180°", {"marker": "X", "markersize": 7}  # inside a zone, not on its edge
 _AXES = {
     "impedance": ("resistance_pu", "reactance_pu"),
     "admittance": ("conductance_pu", "susceptance_pu"),
@@ -68,6 +70,9 @@ def _picture(axes: Axes) -> bytes:
 
 def _mark(axes: Axes, finding: Finding, x: float, y: float) -> None:
     label, style = _MARKS[finding.measure]
+    is_slip = finding.point is not None and finding.point.quantity == ROTOR_ANGLE
+    if is_slip and finding.subject.endswith("operate"):
+        label, style = _SLIP_MARK
     label, colour = (label, INK) if finding.holds else (f"{label}, failed", RED)
     axes.plot(x, y, linestyle="", color=colour, label=label, zorder=3, **style)
 
