@@ -3,6 +3,9 @@
 There the machine's stability limit does not move with voltage, and is nearly straight. A stage is a
 line through B = b at the angle α: it picks up when B > b − G·cot α. Two slow stages follow the
 steady-state limit and a fast one lies beyond the transient limit (Vučićević et al., 2021).
+
+Those slow lines cut into what a regulated machine is built to do, such as 0.95 leading at full
+load. So while the machine is within its capability, the derived stages only raise an alarm.
 """
 
 import math
@@ -16,9 +19,9 @@ from svrelay.config.base import REQUIRED, Settings, setting
 from svrelay.config.machine import Machine
 from svrelay.measure.inputs import Inputs
 from svrelay.protection import needs
-from svrelay.protection.capability import capability_warnings
+from svrelay.protection.capability import capability_warnings, is_within_ratings, steady_limit_pu
 from svrelay.protection.element import STAGES, Element
-from svrelay.protection.function import Characteristic, Function, NoState, Plant
+from svrelay.protection.function import Alarm, Characteristic, Function, NoState, Plant
 from svrelay.protection.settings import (
     FunctionSettings,
     delay_setting,
@@ -26,7 +29,7 @@ from svrelay.protection.settings import (
     stages_setting,
 )
 from svrelay.protection.stages import ABOVE, Stages, configure_stages
-from svrelay.protection.timers import is_above, run_stage
+from svrelay.protection.timers import is_above, restrain, run_stage
 
 _ANGLES_DEG = (80.0, 90.0, 100.0)
 _DELAYS_S = (6.0, 10.0, 0.3)
@@ -60,6 +63,14 @@ class AdmittanceSettings(FunctionSettings):
     stages: list[AdmittanceStage] | None = stages_setting(
         None, "The boundary lines; unless given, three are derived from xd and xd_transient"
     )
+    capability_pu: float | None = setting(
+        None,
+        "Short of this susceptance, at a healthy voltage and current, a stage only raises an "
+        "alarm; unless given, 0 with given stages, or else 1 / xd kept between 0.4 and 0.7",
+        unit="pu",
+        ge=0,
+        le=5,
+    )
     hysteresis: float = setting(
         0.02, "A stage drops out this share of susceptance_pu short of its line", ge=0, le=0.2
     )
@@ -73,6 +84,7 @@ class AdmittanceSettings(FunctionSettings):
 
 
 class Admittance(Record):
+    capability_pu: float
     lines: Stages
     cotangents: Annotated[Floats, STAGES]
 
@@ -88,6 +100,19 @@ def _stages(settings: AdmittanceSettings, machine: Machine) -> list[AdmittanceSt
             (first, 0.9 * first, 2 / xd), _ANGLES_DEG, _DELAYS_S, strict=True
         )
     ]
+
+
+def _capability_pu(settings: AdmittanceSettings, machine: Machine) -> float:
+    if settings.capability_pu is not None:
+        return settings.capability_pu
+    return 0.0 if settings.stages else round(steady_limit_pu(machine), 6)
+
+
+def _derive(
+    settings: AdmittanceSettings, machine: Machine, _nominal_hz: float
+) -> AdmittanceSettings:
+    stages, capability_pu = _stages(settings, machine), _capability_pu(settings, machine)
+    return settings.model_copy(update={"stages": stages, "capability_pu": capability_pu})
 
 
 def _cotangent(stage: AdmittanceStage) -> float:
@@ -111,6 +136,10 @@ def step(element: Element, zones: Admittance, _state: NoState, inputs: Inputs) -
         is_beyond = is_above(element, stage, beyond, 0.0, lines.margins[stage])
         run_stage(element, stage, is_beyond, lines.delays_s[stage])
         furthest = max(furthest, beyond)
+    is_within = zones.capability_pu > max(susceptance, 0.0) and is_within_ratings(inputs)
+    if element.operate and is_within and not element.operated:
+        restrain(element, 1)
+        element.alarm, element.timed_out = True, 0
     element.values[0], element.values[1], element.values[2] = furthest, conductance, susceptance
 
 
@@ -123,6 +152,15 @@ def _characteristic(settings: AdmittanceSettings, machine: Machine) -> Character
     return Characteristic("admittance", tuple(lines))
 
 
+def steady_zone(settings: AdmittanceSettings, machine: Machine) -> Characteristic:
+    """Where it trips a machine that runs steadily within its ratings."""
+    least_pu = _capability_pu(settings, machine) or -math.inf
+    lines = _characteristic(settings, machine).outlines
+    return Characteristic(
+        "admittance", tuple(line.real + 1j * np.maximum(line.imag, least_pu) for line in lines)
+    )
+
+
 FUNCTION = Function(
     settings=AdmittanceSettings,
     title="Loss of field, admittance",
@@ -132,8 +170,11 @@ FUNCTION = Function(
     parameters=Admittance,
     step=step,
     configure=_configure,
-    derive=lambda settings, machine, _: settings.model_copy(
-        update={"stages": _stages(settings, machine)}
+    derive=_derive,
+    restraints=("the machine is within its capability",),
+    alarm=Alarm(
+        "beyond_stability_line",
+        "the machine runs beyond a stability line within its capability; raise its excitation",
     ),
     values=("beyond_line_pu", "conductance_pu", "susceptance_pu"),
     index_label="Susceptance beyond the nearest line (pu)",
@@ -142,6 +183,6 @@ FUNCTION = Function(
     memory_s=lambda settings: max([s.delay_s for s in settings.stages or ()] or _DELAYS_S),
     characteristic=_characteristic,
     warnings=lambda settings, plant: capability_warnings(
-        "stages", settings, _characteristic(settings, plant.machine), plant
+        "stages", settings, steady_zone(settings, plant.machine), plant
     ),
 )

@@ -1,13 +1,15 @@
-"""Warns of a loss-of-field zone that would trip a machine which is running as it was built to."""
+"""Where a machine runs as it was built to, and a warning of a zone that would trip it there."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from svrelay.compiled.kernel import inline_kernel
 from svrelay.compiled.records import Complexes, Floats
 from svrelay.config.coordination import CoordinationSettings, PowerPoint
 from svrelay.config.machine import Machine
+from svrelay.measure.inputs import Inputs
 from svrelay.protection.function import Characteristic, Plant
 from svrelay.protection.settings import FunctionSettings
 
@@ -15,6 +17,11 @@ RATED_POWER_FACTOR = 0.85
 _LEADING_POWER_FACTOR = 0.95  # at which every generator can give its rated power
 LEADING_SLOPE = math.tan(math.acos(_LEADING_POWER_FACTOR))
 _LOAD_STEPS = 81
+_LEAST_RATED_PU = 0.95  # of the voltage, down to which a machine gives its rated power
+LEAST_VOLTAGE_PU, _MOST_CURRENT_PU = 0.94, 1.08  # the same, allowing for the instruments
+# No steady state lies beyond B = 1/Xd. Yet 0.95 leading at rated current and 0.95 pu is at 0.35,
+# and no machine's core takes more than about 0.6 pu of vars.
+_LEAST_CAPABILITY_PU, _MOST_CAPABILITY_PU = 0.4, 0.7
 
 
 class Cut(NamedTuple):
@@ -23,6 +30,24 @@ class Cut(NamedTuple):
     p_mw: float
     q_mvar: float
     text: str
+
+
+def steady_limit_pu(machine: Machine) -> float:
+    """The susceptance beyond which no healthy machine stays."""
+    return min(max(1 / machine.given("xd"), _LEAST_CAPABILITY_PU), _MOST_CAPABILITY_PU)
+
+
+@inline_kernel
+def is_within_ratings(inputs: Inputs) -> bool:
+    is_low = inputs.voltage.positive_pu < LEAST_VOLTAGE_PU
+    return not is_low and inputs.current.positive_pu < _MOST_CURRENT_PU
+
+
+def most_leading_load(machine: Machine, data: CoordinationSettings) -> float:
+    """The conductance up to which it may run at 0.95 leading: at rated power, or else current."""
+    if data.rated_mw:
+        return data.rated_mw / machine.rated_mva
+    return _LEADING_POWER_FACTOR / _LEAST_RATED_PU
 
 
 def _curve(points: list[PowerPoint], mva: float, p: Floats) -> Floats:
@@ -44,10 +69,12 @@ def cut_into_capability(
     """The highest load at which the zone takes in a healthy machine, if there is one.
 
     The machine may run up to its capability curve, or up to its limiter if that comes first. With
-    no curve given, it may run at 0.95 leading. `share` moves that edge in. The voltage is rated.
+    no curve given, it may run at 0.95 leading. `share` moves that edge in.
     """
     mva = machine.rated_mva
-    p = np.linspace(0, data.rated_mw / mva if data.rated_mw else RATED_POWER_FACTOR, _LOAD_STEPS)
+    is_drawn = not data.rated_mw and (data.capability or data.limiter)
+    most = RATED_POWER_FACTOR if is_drawn else most_leading_load(machine, data)
+    p = np.linspace(0, most, _LOAD_STEPS)
     if data.capability:
         q, edge = _curve(data.capability, mva, p), "the capability curve"
     else:
@@ -59,6 +86,7 @@ def cut_into_capability(
     if not is_cut.any():
         return None
     last = np.flatnonzero(is_cut)[-1]
+    mva /= max(1.0, math.hypot(p[last], q[last]) ** 2) if not data.rated_mw else 1.0  # U is lower
     p_mw, q_mvar = float(p[last] * mva), float(q[last] * mva)
     place = f"{p_mw:.4g} MW and {q_mvar:.3g} Mvar"
     return Cut(p_mw, q_mvar, f"cuts into {edge}, so it would trip a healthy machine at {place}")

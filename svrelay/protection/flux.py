@@ -24,7 +24,7 @@ _SWING_POWER_PU = 0.05
 _SWING_S = 2.0  # after a fault, when the power says nothing of the shaft's
 _RECOVERY_S = 20.0  # after a fault, when the flux may still be coming back
 _RECOVERY_PU, _CREEP_PU = 0.001, 0.0002  # above the noise of E', and of its smoothed forms
-_RECENT_S, _SLOW_S, _SHAFT_S = 0.4, 1.0, 2.0  # time constants
+_RECENT_S, _SLOW_S, _SHAFT_S, _USUAL_S = 0.4, 1.0, 2.0, 10.0  # time constants
 
 
 class FluxRules(Record):
@@ -48,10 +48,12 @@ class Flux(Record):
     slow_pu: float  # more so
     shaft_pu: float
     # What the stages ask:
+    usual_voltage_pu: float  # faults and their swings aside
     field_pu: float  # E
     size_pu: float  # of E'
     shortfall_pu: float
     is_falling: bool
+    is_plunging: bool  # |E'| itself outruns the follower, and not only its part E'q
     is_swinging: bool  # forwards
     collapse_pu: float  # what |E'| has lost in about a second, while it is still falling
     is_recovering: bool  # from a fault
@@ -87,7 +89,7 @@ def track_flux(rules: FluxRules, flux: Flux, inputs: Inputs, calm_s: float) -> N
     now = complex((inner * to_rotor).real, size_pu)
     if not flux.has_begun:
         flux.has_begun, flux.means, flux.follower_pu = True, now, now.real
-        flux.field_pu = size_pu
+        flux.field_pu, flux.usual_voltage_pu = size_pu, inputs.voltage.positive_pu
         flux.shaft_pu, flux.slow_pu, flux.recent_pu = power_pu, size_pu, size_pu
 
     if flux.step_s >= _SKIPPED_S:
@@ -101,6 +103,8 @@ def track_flux(rules: FluxRules, flux: Flux, inputs: Inputs, calm_s: float) -> N
     flux.recent_pu += (size_pu - flux.recent_pu) * pass_s / _RECENT_S
     if calm_s > _SWING_S:
         flux.shaft_pu += (power_pu - flux.shaft_pu) * pass_s / _SHAFT_S
+        rise_pu = inputs.voltage.positive_pu - flux.usual_voltage_pu
+        flux.usual_voltage_pu += rise_pu * pass_s / _USUAL_S
 
     flux.is_swinging = power_pu > flux.shaft_pu + _SWING_POWER_PU
     if flux.is_swinging:
@@ -108,6 +112,8 @@ def track_flux(rules: FluxRules, flux: Flux, inputs: Inputs, calm_s: float) -> N
         if calm_s < _RECOVERY_S:  # what a fault's swing takes from the flux is no collapse
             flux.slow_pu = min(flux.slow_pu, size_pu)
     flux.is_falling = flux.falls >= _FALLING_STEPS
+    size_pu_per_s = (flux.recent_pu - size_pu) / _RECENT_S
+    flux.is_plunging = size_pu_per_s * rules.field_time_constant_s > abs(flux.field_pu)
     flux.collapse_pu = flux.slow_pu - size_pu if flux.size_falls >= _FALLING_STEPS else 0.0
     is_rising = size_pu > flux.recent_pu + _RECOVERY_PU or flux.recent_pu > flux.slow_pu + _CREEP_PU
     flux.is_recovering = is_rising and calm_s < _RECOVERY_S

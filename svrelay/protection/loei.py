@@ -14,7 +14,12 @@ So in the default the zone alone is an alarm. It trips by one of three stages:
 2. The machine stays where no healthy one runs: beyond its capability, or at a low voltage.
 3. The flux collapses, so that the machine could slip before the other two have timed out.
 
-The first two wait until a fault's swing is over, counted from its DC offset or its dip.
+A regulator can lower E'q as fast as a failure does, but it stops at the capability's edge. So
+stages 1 and 3 wait until the machine has passed that edge, unless the whole of E' falls as fast.
+A failure also lowers the voltage. While the voltage is raised, it is the grid that drives the vars
+in, and the limiter is given room to act.
+
+The first two stages wait until a fault's swing is over, counted from its DC offset or its dip.
 """
 
 import math
@@ -32,7 +37,12 @@ from svrelay.measure.grid import PASSES_PER_CYCLE
 from svrelay.measure.inputs import Inputs
 from svrelay.measure.meter import sample_at, squared
 from svrelay.protection import needs
-from svrelay.protection.capability import capability_warnings
+from svrelay.protection.capability import (
+    LEAST_VOLTAGE_PU,
+    capability_warnings,
+    is_within_ratings,
+    steady_limit_pu,
+)
 from svrelay.protection.dc_element import DcElement, DcElementSettings, track_dc_element
 from svrelay.protection.element import Element
 from svrelay.protection.flux import Flux, FluxRules, track_flux
@@ -43,10 +53,11 @@ from svrelay.protection.timers import is_picked_up, restrain, run_stage
 
 _TYPICAL_TRANSIENT_SHARE = 0.15  # of xd
 _FALLING, _STEADY, _COLLAPSE = range(3)  # stages
-_AFTER_FAULT, _RECOVERING, _HEALTHY = 1, 2, 3  # restraints
-# No steady state lies beyond B = 1/Xd. Yet 0.95 leading at rated current and 0.95 pu is at 0.35,
-# and no machine's core takes more than about 0.6 pu of vars.
-_LEAST_CAPABILITY_PU, _MOST_CAPABILITY_PU = 0.4, 0.7
+_AFTER_FAULT, _RECOVERING, _HEALTHY, _WITHIN, _RAISED = range(1, 6)  # restraints
+_EDGE_MARGIN = 1.03  # for the instruments
+_RAISED_PU = 0.005  # above the voltage's noise
+_LIMITER_OVERSHOOT = 1.2  # of the capability, while the voltage is raised
+_MHO_SHARE = 0.97  # of the susceptance at which a mho circle begins, to cover delay_s
 _IDLE_PU = 0.1  # a load under this / Xd never drives B beyond 1/Xd
 _NO_FIELD_PU = 0.05  # half the least field that any machine is run with
 _SURE_FALL_PU = 0.02  # of the flux, which without load has little to lose
@@ -67,13 +78,19 @@ class LoeiSettings(DcElementSettings):
     }
 
     variant: Variant = variant_setting()
-    reach: float = setting(0.9, "The zone's upright boundary is at B = reach / xd", ge=0.3, le=2)
+    reach: float = setting(
+        0.9,
+        "The zone's upright boundary is at B = reach / xd; unless given, the default variant "
+        "lessens it where a mho circle would reach further in",
+        ge=0.3,
+        le=2,
+    )
     leaning_reach: float = setting(
         1.0, "The zone's two leaning boundaries meet at B = leaning_reach / xd", ge=0.3, le=2
     )
     lean_deg: float = setting(20.0, "How far they lean from upright", unit="°", ge=0, le=45)
     delay_s: float = setting(
-        0.6, "How long the machine must be in the zone, for stages 1 and 2 and for the alarm",
+        0.6, "Time in the zone for stages 1 and 2 and for the alarm; half of it at a low voltage",
         unit="s", ge=0, le=60,
     )  # fmt: skip
     dc_hold_s: float = setting(
@@ -145,6 +162,7 @@ class Loei(Record):
 
 class LoeiState(Record):
     growth: float  # of the zone, once entered
+    clear_s: float  # in the zone, and clear of a fault
     unsure_s: float  # still to go since a break in the samples
     power: complex  # the last that rested on real samples
     dc: DcElement
@@ -157,8 +175,21 @@ class LoeiState(Record):
 def _capability_pu(settings: LoeiSettings, machine: Machine) -> float:
     if settings.capability_pu is not None:
         return settings.capability_pu
-    limit_pu = min(max(1 / machine.given("xd"), _LEAST_CAPABILITY_PU), _MOST_CAPABILITY_PU)
-    return round(settings.leaning_reach * limit_pu, 6)
+    return round(settings.leaning_reach * steady_limit_pu(machine), 6)
+
+
+def _reach(settings: LoeiSettings, machine: Machine) -> float:
+    """A mho circle ends at Xd + X'd/2, which with salient poles is well short of B = 0.9/Xd."""
+    if "reach" in settings.model_fields_set or settings.variant == "published":
+        return settings.reach
+    xd = machine.given("xd")
+    return min(settings.reach, round(_MHO_SHARE * xd / (xd + (machine.xd_transient or 0) / 2), 3))
+
+
+def _derive(settings: LoeiSettings, machine: Machine, _nominal_hz: float) -> LoeiSettings:
+    derived = {"reach": _reach(settings, machine)}
+    derived["capability_pu"] = _capability_pu(settings, machine)
+    return settings.model_copy(update=derived)
 
 
 def _configure(own: Loei, settings: LoeiSettings, plant: Plant) -> None:
@@ -227,30 +258,51 @@ def _is_beyond_capability(own: Loei, state: LoeiState, inputs: Inputs) -> bool:
 
 
 @inline_kernel
+def _excuse(own: Loei, state: LoeiState, inputs: Inputs) -> int:
+    """The restraint of a machine in the zone that a regulator may have taken there, or 0."""
+    if not is_within_ratings(inputs):
+        return 0
+    voltage_pu = inputs.voltage.positive_pu
+    susceptance_pu = -inputs.power.imag / voltage_pu**2
+    is_raised = voltage_pu > state.flux.usual_voltage_pu + _RAISED_PU
+    if is_raised and susceptance_pu < _LIMITER_OVERSHOOT * own.capability_pu:
+        return _RAISED
+    is_within = susceptance_pu < min(_EDGE_MARGIN * own.reach / own.xd, own.capability_pu)
+    return _WITHIN if is_within and not state.flux.is_plunging else 0
+
+
+@inline_kernel
+def _run_collapse(
+    own: Loei, state: LoeiState, element: Element, is_clear: bool, is_excused: bool
+) -> None:
+    """It starts only as it operates, since its time runs whenever the machine is in the zone."""
+    is_clear |= element.is_held and state.clear_s > 0
+    state.clear_s = state.clear_s + element.pass_s if is_clear and element.passes else 0.0
+    is_collapsing = state.flux.collapse_pu > own.collapse_pu and not is_excused
+    run_stage(element, _COLLAPSE, is_collapsing and state.clear_s > own.collapse_delay_s, 0.0)
+
+
+@inline_kernel
 def _run_stages(own: Loei, state: LoeiState, element: Element, inputs: Inputs) -> None:
     flux, is_in_zone, calm_s = state.flux, element.start, state.dc.down_s
     is_calm = is_in_zone and calm_s > own.dc_hold_s and not flux.is_recovering
-    run_stage(element, _FALLING, is_calm, own.delay_s)
+    is_falling = flux.is_falling and flux.shortfall_pu > own.shortfall_pu
+    is_sagging = is_falling and inputs.voltage.positive_pu < LEAST_VOLTAGE_PU
+    run_stage(element, _FALLING, is_calm, own.delay_s * (0.5 if is_sagging else 1.0))
     if is_in_zone and not is_picked_up(element, _FALLING):
         element.restraint = _RECOVERING if calm_s > own.dc_hold_s else _AFTER_FAULT
     if own.is_published:
         return
-    is_unexplained = element.operate
-    if element.operate and not (flux.is_falling and flux.shortfall_pu > own.shortfall_pu):
-        restrain(element, _HEALTHY)
+    is_unexplained, excuse = element.operate, _excuse(own, state, inputs) if is_in_zone else 0
+    if element.operate and (excuse or not is_falling):
+        restrain(element, excuse if is_falling or excuse == _RAISED else _HEALTHY)
         element.timed_out = 0
     is_low = max(inputs.voltage.positive_pu, flux.size_pu) < own.undervoltage_pu
     is_low &= not flux.is_swinging
-    is_unhealthy = is_low or _is_beyond_capability(own, state, inputs)
+    is_unhealthy = is_low or (_is_beyond_capability(own, state, inputs) and excuse != _RAISED)
     run_stage(element, _STEADY, is_calm and is_unhealthy, own.delay_s * (0.5 if is_low else 1.0))
     is_clear = calm_s > _OFFSET_GONE_S and inputs.voltage.positive_pu > _FAULTED_PU
-    is_collapsing = flux.collapse_pu > own.collapse_pu
-    run_stage(
-        element,
-        _COLLAPSE,
-        is_in_zone and is_clear,
-        own.collapse_delay_s if is_collapsing else math.inf,
-    )
+    _run_collapse(own, state, element, is_in_zone and is_clear, excuse != 0)
     element.alarm = is_unexplained and not (element.operate or element.operated)
 
 
@@ -284,7 +336,7 @@ def _characteristic(settings: LoeiSettings, machine: Machine) -> Characteristic:
     leaning = settings.leaning_reach / xd - abs(conductance) * math.tan(
         math.radians(settings.lean_deg)
     )
-    boundary = conductance + 1j * np.minimum(settings.reach / xd, leaning)
+    boundary = conductance + 1j * np.minimum(_reach(settings, machine) / xd, leaning)
     if settings.variant == "published":
         return Characteristic("admittance", (boundary,))
     limit = np.full_like(conductance, _capability_pu(settings, machine))
@@ -306,7 +358,7 @@ def _warnings(settings: LoeiSettings, plant: Plant) -> list[str]:
 
 def _figures(settings: LoeiSettings, machine: Machine) -> dict[str, float]:
     return {
-        "upright_susceptance_pu": settings.reach / machine.given("xd"),
+        "upright_susceptance_pu": _reach(settings, machine) / machine.given("xd"),
         "leaning_susceptance_pu": settings.leaning_reach / machine.given("xd"),
     }
 
@@ -328,15 +380,15 @@ FUNCTION = Function(
         "a recent fault, seen by the DC element or as a dip",
         "the flux is recovering from a fault",
         "the flux is not falling, so the field is healthy",
+        "the machine is within its capability",
+        "the voltage has risen, so the grid drives the vars in",
     ),
     alarm=Alarm(
         "under_excited",
         "the machine runs in the loss-of-field zone with a healthy field; raise its excitation",
     ),
     warnings=_warnings,
-    derive=lambda settings, machine, _: settings.model_copy(
-        update={"capability_pu": _capability_pu(settings, machine)}
-    ),
+    derive=_derive,
     fixed_stages=3,
     step=step,
     steps_while_blocked=True,

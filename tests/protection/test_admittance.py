@@ -31,8 +31,24 @@ def test_pick_up_and_drop_out(g, b, voltage, grid):
     ("admittance", "delay_s"), [(0.5 + 1.08j, 6), (0.39j, 10), (0.5 + 1.1j, 0.3)]
 )
 def test_default_times(admittance, delay_s, grid):
-    signal = drawing(stepped(HEALTHY, admittance))
+    signal = drawing(stepped(HEALTHY, admittance), 0.9)
     assert_operates_after(shot("admittance", {}, delay_s + 0.7, **signal, **grid), delay_s)
+
+
+@pytest.mark.parametrize(
+    ("power", "voltage"), [(0.95 - 0.312j, 1.0), (0.9 - 0.296j, 0.95), (-0.45j, 1.0)]
+)
+def test_within_the_capability_the_derived_stages_only_raise_an_alarm(power, voltage):
+    signal = drawing(stepped(HEALTHY, np.conj(power) / voltage**2), voltage)
+    outcome = shot("admittance", {}, 7, **signal)
+    assert outcome.conditions() == ["beyond_stability_line"] and not outcome.of("trip")
+    assert "capability" in outcome.of("held")[-1]["reason"]
+    assert shot("admittance", {"capability_pu": 0}, 7, **signal).of("trip")
+
+
+def test_time_spent_within_the_capability_counts_once_the_machine_leaves_it():
+    signal = drawing(lambda t: 0.8 + 1j * np.where(t < 6.5, 0.4, 0.52))
+    assert shot("admittance", {}, 7, **signal).times("trip") == [pytest.approx(6.5, abs=0.025)]
 
 
 def test_given_stages_need_no_reactances():

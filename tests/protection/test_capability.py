@@ -21,14 +21,19 @@ CURVE = {"capability": points((0, -4.5), (8, -3.5)), "rated_mw": 8}
 @pytest.mark.parametrize(
     ("tables", "warns"),
     [
-        # 0.95 leading at 0.85 pu is B = 0.279. A circle from the origin is a line, B = 1/diameter.
-        (line(0.27), True),
-        (line(0.29), False),
-        (circle(1 / 0.27), True),
-        (circle(1 / 0.29), False),
+        # 0.95 leading is B = 0.329 at rated current and 0.95 pu, and 0.279 at 8.5 MW.
+        (line(0.32), True),
+        (line(0.34), False),
+        (line(0.27) | {"coordination": {"rated_mw": 8.5}}, True),
+        (line(0.29) | {"coordination": {"rated_mw": 8.5}}, False),
+        (circle(1 / 0.32), True),  # a circle from the origin is a line, B = 1/diameter
+        (circle(1 / 0.34), False),
+        ({"admittance": {}}, False),
+        ({"admittance": {"capability_pu": 0}}, True),
+        ({"mho": {}}, False),
         (line(0.27, action="alarm"), False),
         ({"loei": {}}, False),
-        ({"mho": {"scheme": "positive_offset", "x_external": 0.2}}, False),
+        ({"mho": {"scheme": "positive_offset", "x_external": 0.2}}, True),
         ({"loei": {"variant": "published"}}, True),
         ({"loei": {"capability_pu": 0}}, True),
         ({"loei": {"reach": 0.5, "leaning_reach": 0.5}}, True),
@@ -46,4 +51,4 @@ def test_a_trip_zone_within_the_capability_curve(tables, warns):
 
 def test_the_warning_names_the_key_and_the_place():
     (warning,) = config_warnings(make_config(**line(0.2)))
-    assert warning.startswith("bays.g1.admittance.stages") and "8.5 MW and -2.79 Mvar" in warning
+    assert warning.startswith("bays.g1.admittance.stages") and "9.025 MW and -2.97 Mvar" in warning

@@ -115,11 +115,11 @@ def field_loss(at_s, **keys):
     ],
     ids=["onto a resistor", "after a fault"],
 )
-def test_a_collapsing_flux_trips_before_the_slip_that_the_timer_would_miss(events):
+def test_a_collapsing_flux_trips_before_the_slip_and_sooner_than_the_other_stages(events):
     site = site_of("biomass").without_reference().at(0.8, 0.15)
     bench = bench_of(site, events, whole={"loei": {}}, timer={"loei": {"collapse_pu": 2}}).run(5)
     assert events[-1]["at_s"] < bench.first_s("trip", "whole") < bench.slip_s
-    assert bench.slip_s < (bench.first_s("trip", "timer") or np.inf)
+    assert bench.first_s("trip", "whole") < (bench.first_s("trip", "timer") or np.inf)
 
 
 def test_a_flux_that_recovers_from_a_fault_does_not_trip_however_long_it_is_in_the_zone():
@@ -227,3 +227,43 @@ def test_a_fast_move_into_the_zone_trips_only_if_it_keeps_its_pace(eases_off, tr
     outcome = running_at(power, duration_s=7)
     assert outcome.of("start")
     assert [trip["stage"] for trip in outcome.of("trip")] == [1] * trips
+
+
+@pytest.mark.parametrize(("to_pu", "trips"), [(-0.44, False), (-0.6, True)])
+def test_a_move_at_a_failed_fields_pace_trips_only_once_it_has_passed_the_edge(to_pu, trips):
+    """0.08 pu of vars a second lowers E'q as an unfed field with a T'd0 of 8 s would."""
+    outcome = running_at(moving(0.45, 0.0, to_pu, -to_pu / 0.08), duration_s=9)
+    assert any("within its capability" in held["reason"] for held in outcome.of("held"))
+    assert outcome.times("trip") == [pytest.approx(1 + 1.03 * 0.45 / 0.08, abs=0.05)] * trips
+
+
+@pytest.mark.parametrize(
+    ("susceptance", "until_s", "trip_s"), [(0.53, 4, None), (0.65, 4, 1.6), (0.53, 99, 21.5)]
+)
+def test_a_rise_in_voltage_gives_the_limiter_room_and_time(susceptance, until_s, trip_s):
+    """A rise of 0.035 is forgotten, to within 0.005, after 10 s × ln 7."""
+
+    def voltage(t):
+        return np.where(t < 1, 1.0, 1.035)
+
+    def power(t):
+        return 0.4 - 1j * np.where((t > 1) & (t < until_s), susceptance * 1.035**2, 0.44)
+
+    outcome = running_at(power, voltage, 22 if until_s > 22 else 6)
+    assert outcome.times("trip") == ([pytest.approx(trip_s, rel=0.03)] if trip_s else [])
+
+
+@pytest.mark.parametrize("p_pu", [0.03, 0.15])
+def test_it_leads_mho_on_a_salient_machine_at_light_load(p_pu):
+    site = site_of("hydro").without_reference()
+    site = site.vary({"machines.G1.xd": 1.05, "machines.G1.xq": 0.68}).at(p_pu, 0.1)
+    bench = bench_of(site, [field_loss(1.0)], loei={"loei": {}}, mho={"mho": {}}).run(12)
+    assert bench.first_s("trip", "loei") < bench.first_s("trip", "mho")
+
+
+def test_a_given_reach_is_not_moved_in_to_the_mho_circle():
+    """That circle begins at B = 1 / (1 + 0.4 / 2) = 0.833."""
+    machine = MACHINE | {"xd": 1.0, "xq": 0.6, "xd_transient": 0.4}
+    frames = admittance_step(0.85j).frames()
+    assert inject(make_config(machine=machine, loei={}), frames).of("start")
+    assert not inject(make_config(machine=machine, loei={"reach": 0.9}), frames).of("start")

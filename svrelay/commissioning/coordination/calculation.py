@@ -17,7 +17,7 @@ from svrelay.commissioning.coordination.plant import Plant
 from svrelay.config.reading import validate
 from svrelay.engine.events import JsonObject
 from svrelay.protection.admittance import AdmittanceSettings
-from svrelay.protection.capability import LEADING_SLOPE
+from svrelay.protection.capability import LEADING_SLOPE, most_leading_load
 from svrelay.protection.loei import LoeiSettings
 from svrelay.protection.mho import MhoSettings
 from svrelay.protection.settings import FunctionSettings
@@ -59,7 +59,7 @@ def _fitted(plant: Plant, susceptance: float, most_deg: float) -> tuple[float, f
 
 def _clear_of_leading_deg(plant: Plant, susceptance: float) -> int:
     """The least angle at which a line leaves the machine 0.95 leading at rated load."""
-    lean = math.atan(susceptance / plant.rated_load - LEADING_SLOPE)
+    lean = math.atan(susceptance / most_leading_load(plant.machine, plant.data) - LEADING_SLOPE)
     return min(90, math.ceil(90 - math.degrees(lean)))
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from svrelay.commissioning.coordination.plant import Plant
 from svrelay.compiled.records import Complexes, Floats
 from svrelay.config.coordination import Limiter, PowerPoint
+from svrelay.protection import admittance, loei
 from svrelay.protection.function import Characteristic
-from svrelay.protection.loei import LoeiSettings, steady_zone
 from svrelay.protection.registry import FUNCTIONS
 from svrelay.protection.settings import FunctionSettings
 from svrelay.report.zones import outlines_in
@@ -90,9 +90,11 @@ def zone_outlines(plant: Plant, settings: FunctionSettings) -> list[Complexes]:
 
 
 def steady_trip_zone(plant: Plant, settings: FunctionSettings) -> Characteristic:
-    """Where a function trips a machine that runs steadily. Part of loei's zone is only an alarm."""
-    if isinstance(settings, LoeiSettings):
-        return steady_zone(settings, plant.machine)
+    """Where a function trips a machine that runs steadily. Part of a zone may be only an alarm."""
+    if isinstance(settings, loei.LoeiSettings):
+        return loei.steady_zone(settings, plant.machine)
+    if isinstance(settings, admittance.AdmittanceSettings):
+        return admittance.steady_zone(settings, plant.machine)
     characteristic = BY_NAME[settings.table].characteristic
     assert characteristic
     return characteristic(settings, plant.machine)

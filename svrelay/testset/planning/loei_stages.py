@@ -11,6 +11,7 @@ _CONDUCTANCE_PU = 0.5
 _SETTLING_S = 3.0
 _FALL_S, _COLLAPSE_S = 2.0, 0.5
 _LOWEST_VOLTAGE_PU = 0.45  # anything much lower is taken for a fault
+_PAST_UPRIGHT = 1.1
 _FURTHEST_PU = 5.0  # the largest capability_pu
 
 
@@ -48,7 +49,10 @@ def _lost_pu(bench: Bench, susceptances_pu: np.ndarray, step_s: float) -> np.nda
 def _falling_flux(bench: Bench) -> Iterator[Table]:
     settings, edge_pu = bench.settings, _edge_pu(bench)
     in_zone_s = settings.delay_s + bench.tolerances.time_s + 0.3
-    last_pu, keys, title = 0.95 * settings.capability_pu, {}, "stage 1 time with a falling flux"
+    # By the end of the delay the machine must have passed the upright boundary.
+    upright_pu = _PAST_UPRIGHT * settings.reach / bench.machine.given("xd")
+    last_pu = edge_pu + (upright_pu - edge_pu) * in_zone_s / max(settings.delay_s, 0.1)
+    keys, title = {}, "stage 1 time with a falling flux"
 
     def is_lost(last_pu: float) -> bool:
         before = _lost_pu(bench, np.linspace(0, edge_pu, 21), _FALL_S / 20)
@@ -57,8 +61,9 @@ def _falling_flux(bench: Bench) -> Iterator[Table]:
             within.min() > 0 and before.sum() + within[:10].sum() > 1.1 * settings.shortfall_pu
         )
 
-    if last_pu < 1.1 * edge_pu or not is_lost(last_pu):
-        last_pu, title = edge_pu + 1 / bench.machine.given("xd"), f"{title}, other stages off"
+    if settings.capability_pu < 1.15 * edge_pu or not is_lost(last_pu):
+        last_pu = max(last_pu, edge_pu + 1 / bench.machine.given("xd"))
+        title = f"{title}, other stages off"
         keys = bench.changed(capability_pu=_FURTHEST_PU, undervoltage_pu=0.0, collapse_pu=2.0)
     if not is_lost(last_pu):
         yield bench.not_tested("stage 1", "no steady fall of the flux lasts for the delay")

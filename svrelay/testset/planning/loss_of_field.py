@@ -13,14 +13,16 @@ from svrelay.testset.planning.levels import Path, Stage
 _REST = {"voltage": 1.0, "current": [LOAD[0], -70.0]}  # overexcited, so outside every zone
 _GRAZING = 2.5  # a ray that meets a line this many times further out than its foot grazes it
 _LEDI_GAIN = 1e7
+_LOW_PU = 0.9
 
 
-def _admittance_values(angle_deg: float, admittance_pu: float) -> Table:
-    return {"current": [admittance_pu, angle_deg]}
+def _admittance_values(angle_deg: float, admittance_pu: float, voltage_pu: float = 1.0) -> Table:
+    return {"voltage": voltage_pu, "current": [voltage_pu * admittance_pu, angle_deg]}
 
 
-def _admittance_ray(angle_deg: float, stages: list[Stage | None]) -> Path:
-    values, name = partial(_admittance_values, angle_deg), f"at {angle_deg:g}°"
+def _admittance_ray(angle_deg: float, stages: list[Stage | None], voltage_pu: float = 1.0) -> Path:
+    values = partial(_admittance_values, angle_deg, voltage_pu=voltage_pu)
+    name = f"at {angle_deg:g}°"
     return Path("admittance_pu", values, 0.01, 50.0, stages, name, _REST)
 
 
@@ -40,8 +42,11 @@ def admittance(bench: Bench) -> list[Path]:
         is_grazed = pickup > _GRAZING * stage.susceptance_pu
         return Stage(pickup, pickup * kept, stage.delay_s, is_grazed=is_grazed)
 
+    # At a low voltage no point is within the capability, so each stage trips from its own line.
+    is_low = bench.settings.capability_pu and bench.settings.min_voltage_pu < _LOW_PU - 0.05
+    stages, voltage_pu = bench.settings.stages, _LOW_PU if is_low else 1.0
     return [
-        _admittance_ray(ray_deg, [stage_on(ray_deg, stage) for stage in bench.settings.stages])
+        _admittance_ray(ray_deg, [stage_on(ray_deg, stage) for stage in stages], voltage_pu)
         for ray_deg in (90, 30, 60, 120)
     ]
 
