@@ -14,6 +14,7 @@ from svrelay.config.relay import Config
 from svrelay.engine.build import build_state
 from svrelay.engine.data_set import write_frame
 from svrelay.engine.deciding import decide
+from svrelay.engine.dropouts import watch_dropouts
 from svrelay.engine.elements import block_lane
 from svrelay.engine.events import EventWriter, JsonObject
 from svrelay.engine.inputs import expire_inputs, receive_goose
@@ -43,8 +44,9 @@ _LARGE = (deliver, supervise, measure_pass, decode_frame, decide, try_lock)
 _SMALL = (run_lane, take_asdu, step, publish, serve, block_lane)
 _ALWAYS, _FOR_REQUESTS = (*_LARGE, *_SMALL), (take_requests, stop)
 _ON_DEMAND = (receive_goose, expire_inputs, update_outputs, trace_pass, write_frame)
+_FOR_TWO_ENDS = (watch_dropouts,)
 _STEPS = dict.fromkeys(function.step for function in FUNCTIONS)
-EVERY_CALLBACK = (*_ALWAYS, *_FOR_REQUESTS, *_ON_DEMAND, *_STEPS)
+EVERY_CALLBACK = (*_ALWAYS, *_FOR_REQUESTS, *_FOR_TWO_ENDS, *_ON_DEMAND, *_STEPS)
 DEFAULT_SOURCE_MAC = bytes.fromhex("020000005352")  # locally administered
 
 _NO_FRAMES = FrameBatch.of([])
@@ -65,6 +67,8 @@ def callbacks_for(
         needed.append(trace_pass)
     if sends:
         needed.append(write_frame)
+    if any(bay.neutral or bay.high_side for bay in bays):
+        needed += _FOR_TWO_ENDS
     return list(dict.fromkeys((*needed, *_SMALL)))
 
 

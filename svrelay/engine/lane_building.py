@@ -111,6 +111,7 @@ def new_lane(
     lane.due = lane.flawed_at = NO_INDEX
     prepare_clock(lane.clock)
     measured, inputs = _prepare_meters(lane, streams, wiring), lane.inputs
+    lane.has_two_ends = len({CURRENT, NEUTRAL, HIGH_SIDE}.intersection(measured)) > 1
     inputs.nominal_hz = inputs.frequency.median_hz = relay.frequency_hz
     inputs.frequency.hz = inputs.reference_frequency.hz = math.nan
     inputs.pair.reference_frequency_hz = inputs.pair.angle_deg = math.nan

@@ -4,7 +4,7 @@ import math
 
 from svrelay.compiled.callback import callback
 from svrelay.compiled.kernel import inline_kernel
-from svrelay.compiled.pointers import address_of
+from svrelay.compiled.pointers import address_of, call_at
 from svrelay.engine.sampling import sum_pass, take_pass
 from svrelay.engine.state import Core, Lane, meter_at
 from svrelay.measure.frequency import (
@@ -81,6 +81,8 @@ def measure_pass(core: Core, lane: Lane) -> None:
         meter.is_timed = n - lane.sources[meter.source].untimed_at > _CLOCK_PASSES
         unfit ^= int(meter.cause == causes.NONE) << number
     lane.unfit = unfit
+    if lane.has_two_ends:
+        call_at(core.watch_dropouts_address, (lane,))
     inputs.power = inputs.voltage.positive * inputs.current.positive.conjugate()
     _track_frequency(lane)
 

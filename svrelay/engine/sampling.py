@@ -21,6 +21,7 @@ from svrelay.streams.state import (
     merged_flaws,
 )
 
+NO_SIGNAL_PU = 0.01
 _STILL_PU = 1e-6  # what resampling leaves of a constant
 _FROZEN_PU = 0.05  # a smaller constant is the offset of a dead input
 _CLIPPING_PU = 2.0  # a larger one may be the flat top of a clipped wave
@@ -118,9 +119,12 @@ def take_pass(core: Core, lane: Lane, meter: Meter, scale: float) -> None:
     change_pu = abs(a - last[0]) + abs(b - last[1]) + abs(c - last[2])
     last[0], last[1], last[2] = a, b, c
     level_pu = max(abs(a), abs(b), abs(c))
+    is_still = level_pu > _FROZEN_PU and change_pu < _STILL_PU * (1 + level_pu)
     if flaws:
         _judge_flaws(lane, meter, feed, flaws)
-    elif step and level_pu > _FROZEN_PU and change_pu < _STILL_PU * (1 + level_pu):
+    elif step and (
+        is_still or (level_pu < NO_SIGNAL_PU and feed.delivered < feed.dropped_out_until)
+    ):
         _judge_stillness(core, lane, meter, feed, level_pu)
     else:
         meter.still_passes = 0

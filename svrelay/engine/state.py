@@ -175,6 +175,7 @@ class Core(Record):
     trace_pass_address: int
     write_frame_address: int
     take_requests_address: int
+    watch_dropouts_address: int
     stop_address: int
 
     started: bool
@@ -274,6 +275,7 @@ class Feed(Record):
     newest: int
     delivered: int  # counts grid samples
     last_index: int  # of the last sample at the stream's own rate
+    dropped_out_until: int  # a count of `delivered`; until then, zeros count as frozen
     is_simulated: bool
     frequency_hz: float
     vouched_until: int  # a lane that only watches it may rest until this sample
@@ -331,6 +333,7 @@ class Lane(Record):
     bay_address: int  # 0 for a lane that only watches a stream
     watches_feed: bool  # it gives the leading stream's frequency and wiring checks
     is_pairing: bool  # it gives the bay's `pair`
+    has_two_ends: bool  # it measures currents at more than one place
     trace_address: int
     trace_columns: int
     shown_cause: int  # what its elements were last told between passes

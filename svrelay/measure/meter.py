@@ -67,6 +67,7 @@ class Meter(Record):
     missing_s: Annotated[Floats, 3]
     as_received: Annotated[Floats, 3]
     still_passes: int
+    has_dropped_out: bool  # it is zero, and the bay's other currents show that this is wrong
     live_passes: int
 
     offset_at: Annotated[Integers, 3]  # the last pass on which a phase showed an offset

@@ -81,6 +81,7 @@ class OverexcitationSettings(FunctionSettings):
 class Parameters(Record):
     cooling_s: float
     hysteresis_pu: float
+    has_phase_voltages: bool
     count: int
     thresholds_pu: Annotated[Floats, STAGES]
     times_s: Annotated[Floats, STAGES]
@@ -91,7 +92,8 @@ class State(Record):
     heat: Annotated[Floats, STAGES]  # 1 operates
 
 
-def _configure(parameters: Parameters, settings: OverexcitationSettings, _plant: Plant) -> None:
+def _configure(parameters: Parameters, settings: OverexcitationSettings, plant: Plant) -> None:
+    parameters.has_phase_voltages = not plant.has_line_voltages
     parameters.count = len(settings.stages)
     for number, stage in enumerate(settings.stages):
         parameters.thresholds_pu[number] = stage.threshold_pu
@@ -104,9 +106,10 @@ def step(element: Element, parameters: Parameters, state: State, inputs: Inputs)
     voltage = inputs.voltage
     if element.is_blocked and voltage.cause:
         return  # nothing is known of the flux, so the heat is kept
-    # With two fuses blown, only the remaining phase voltage is right.
+    # With two fuses blown, only the remaining phase voltage is right. Line VTs always keep a line.
     others_pu = voltage.sizes_pu[0] + voltage.sizes_pu[1] + voltage.sizes_pu[2] - voltage.highest_pu
     is_alone = voltage.has_failed or others_pu < _BLOWN * voltage.highest_pu
+    is_alone &= parameters.has_phase_voltages
     voltage_pu = voltage.highest_pu if is_alone else voltage.highest_line_pu
     frequency_pu = inputs.frequency.hz / inputs.nominal_hz
     flux_pu = voltage_pu / frequency_pu if frequency_pu > 0 and not element.is_blocked else 0.0

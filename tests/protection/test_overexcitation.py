@@ -48,3 +48,13 @@ def test_blown_fuses_neither_block_nor_trip_it(blown, flux):
 def test_an_earth_fault_does_not_start_it():
     unit = Unit(0.6).set(0.2, voltage=sequences(1, zero=-1))
     assert unit.trip_s(**tables(delay_s=0.1)) is None
+
+
+@pytest.mark.parametrize("blown", [0, 1])
+@pytest.mark.parametrize("flux", [1.05, 1.15])
+def test_a_blown_fuse_of_an_open_delta_neither_blocks_nor_trips_it(blown, flux):
+    unit = Unit(1.3).set(0.6, voltage=sequences(flux))
+    unit.voltage -= unit.voltage[:, [1, 2, 0]]
+    unit.voltage[unit.during(0.3), blown] = 0
+    terminal = {"channels": {"ia": 0, "ib": 1, "ic": 2, "vab": 4, "vbc": 5}}
+    assert (unit.trip_s(terminal=terminal, **tables(delay_s=0.5)) is not None) == (flux > 1.1)
