@@ -1,5 +1,7 @@
 """Tells when a current is too distorted for a sensitive function to believe its fundamental."""
 
+import math
+
 from svrelay.compiled.kernel import kernel
 from svrelay.measure.grid import PASSES_PER_CYCLE
 from svrelay.measure.meter import Meter, magnitude, mean_pu, rms_pu
@@ -11,11 +13,18 @@ _ALLOWANCE_PU = 0.1  # for the harmonics of a machine and its load
 
 
 @kernel
+def wave_pu(meter: Meter, phase: int) -> tuple[float, float]:
+    """The fundamental and the distortion over the last cycle. An offset is no distortion."""
+    fundamental = magnitude(meter.turned[phase]) * (2 / PASSES_PER_CYCLE)
+    rest = rms_pu(meter, phase) ** 2 - 2 * mean_pu(meter, phase) ** 2 - fundamental**2
+    return fundamental, math.sqrt(max(0.0, rest))
+
+
+@kernel
 def is_distorted(meter: Meter) -> bool:
-    """In any phase, over the last cycle. An offset is no distortion."""
+    """In any phase."""
     for phase in range(3):
-        fundamental = magnitude(meter.turned[phase]) * (2 / PASSES_PER_CYCLE)
-        rest = rms_pu(meter, phase) ** 2 - 2 * mean_pu(meter, phase) ** 2 - fundamental**2
-        if rest > (_OF_FUNDAMENTAL * fundamental + _ALLOWANCE_PU) ** 2:
+        fundamental, distortion = wave_pu(meter, phase)
+        if distortion > _OF_FUNDAMENTAL * fundamental + _ALLOWANCE_PU:
             return True
     return False

@@ -26,11 +26,13 @@ from svrelay.measure.grid import PASSES_PER_CYCLE
 from svrelay.measure.inputs import Inputs
 from svrelay.measure.meter import Meter, harmonic, magnitude, mean_pu, sample_at
 from svrelay.protection import needs
+from svrelay.protection.distortion import wave_pu
 from svrelay.protection.element import Element
 from svrelay.protection.function import Function, Plant
 from svrelay.protection.slopes import SlopeSettings, configure_slopes
 from svrelay.protection.timers import is_above, restrain, run_stage
 from svrelay.protection.two_ends import (
+    CLEAN,
     CLEAR,
     FAULT,
     KEPT,
@@ -48,6 +50,7 @@ _RESTRAINED, _UNRESTRAINED = 0, 1
 _FREE_PASSES = PASSES_PER_CYCLE // 2
 _GAPLESS_PASSES = 3 * PASSES_PER_CYCLE  # the first cycles of a deep inrush have the shortest gaps
 _GAP_SHARE = 0.2  # of the peak; what a saturated CT or ringing leaves in a gap is less
+_NOISE_PU = 0.02
 _MOST_OVERFLUXING_PU = 2.0  # the fifth harmonic of a larger current comes from a saturated CT
 
 
@@ -134,6 +137,28 @@ def _fill_end(
 
 
 @kernel
+def _judge_cts(ends: TwoEnds, parameters: Parameters, inputs: Inputs) -> None:
+    """Three saturated CTs make a third harmonic, which goes with the zero sequence.
+
+    Zero sequence that flows through is in all three phases, so a clean one shows it.
+    """
+    scale, terminals_pu, high_side_pu = parameters.scale, 0.0, 0.0
+    through_pu = ends.unseen_pu[1] = ends.removed_pu
+    for phase in range(3):
+        size_pu, distortion_pu = wave_pu(inputs.high_side, phase)
+        high_side_pu = max(high_side_pu, distortion_pu)
+        terminals_pu = max(terminals_pu, wave_pu(inputs.current, phase)[1])
+        if distortion_pu < CLEAN * size_pu + _NOISE_PU:
+            zero = scale * inputs.high_side.phasors[phase]
+            for later in range(3):
+                terminal = ends.phasors[0, (phase + 3 - later) % 3]
+                zero -= parameters.weights[1, later] / scale * terminal
+            through_pu = min(through_pu, magnitude(zero))
+    ends.unseen_pu[0] = through_pu
+    ends.distortion_pu[0], ends.distortion_pu[1] = scale * terminals_pu, scale * high_side_pu
+
+
+@kernel
 def _harmonic_pu(parameters: Parameters, inputs: Inputs, phase: int, order: int) -> float:
     """Of the differential current."""
     total = 0j
@@ -189,6 +214,8 @@ def step(element: Element, parameters: Parameters, state: State, inputs: Inputs)
     _fill_end(ends, parameters, 0, inputs.current, first, inputs.n)
     _fill_end(ends, parameters, 1, inputs.high_side, first, inputs.n)
     ends.removed_pu = parameters.scale * magnitude(inputs.high_side.zero)
+    if ends.wary_s[0] > 0:
+        _judge_cts(ends, parameters, inputs)
     judge_phases(ends, parameters.slopes, element, inputs.n)
     # Turning the currents spreads one CT's error over all three phases.
     wary_s = max(ends.wary_s[0], ends.wary_s[1], ends.wary_s[2])
