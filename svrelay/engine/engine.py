@@ -27,6 +27,7 @@ from svrelay.engine.pipeline import deliver
 from svrelay.engine.planning import Plan
 from svrelay.engine.readings import summary
 from svrelay.engine.reloading import needs_restart
+from svrelay.engine.repeats import watch_repeats
 from svrelay.engine.requests import take_requests
 from svrelay.engine.routing import decode_frame, take_asdu
 from svrelay.engine.state import EVENT_SLOTS, MODES, Batch
@@ -44,7 +45,7 @@ _LARGE = (deliver, supervise, measure_pass, decode_frame, decide, try_lock)
 _SMALL = (run_lane, take_asdu, step, publish, serve, block_lane)
 _ALWAYS, _FOR_REQUESTS = (*_LARGE, *_SMALL), (take_requests, stop)
 _ON_DEMAND = (receive_goose, expire_inputs, update_outputs, trace_pass, write_frame)
-_FOR_TWO_ENDS = (watch_dropouts,)
+_FOR_TWO_ENDS = (watch_repeats, watch_dropouts)
 _STEPS = dict.fromkeys(function.step for function in FUNCTIONS)
 EVERY_CALLBACK = (*_ALWAYS, *_FOR_REQUESTS, *_FOR_TWO_ENDS, *_ON_DEMAND, *_STEPS)
 DEFAULT_SOURCE_MAC = bytes.fromhex("020000005352")  # locally administered

@@ -160,6 +160,8 @@ class Plan:
         for signal, stream in wiring.items():
             plan.per_unit[signal.bit_length() - 1] = 1 / base_of(config, bay, signal, stream)
         plan.to_bay = cmath.rect(1, -math.radians(30 * bay.vector_group))
+        clock = bay.transformer.vector_group if bay.transformer else 0
+        plan.to_high_side = cmath.rect(1, math.radians(30 * clock))
         _copy_settings(vt, bay.vt_failure)
         vt.has_rating = bay.machine is not None
         vt.is_synchronous = bool(machine.xd or machine.xd_transient)

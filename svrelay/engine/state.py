@@ -35,6 +35,7 @@ from svrelay.streams.state import CHANNELS, Stream, sample_time_ns
 from svrelay.supervision.clocks import ClockWatch, JumpWatch
 from svrelay.supervision.counters import CounterWatch
 from svrelay.supervision.ct import CtSupervision
+from svrelay.supervision.pairings import Pairings
 from svrelay.supervision.reference import ReferenceSupervision
 from svrelay.supervision.vt import VtSettings, VtSupervision
 from svrelay.wire.goose_decode import GoosePdu
@@ -174,6 +175,7 @@ class Core(Record):
     update_outputs_address: int
     trace_pass_address: int
     write_frame_address: int
+    watch_repeats_address: int
     take_requests_address: int
     watch_dropouts_address: int
     stop_address: int
@@ -306,6 +308,7 @@ class Source(Record):
     alignment: Alignment
     clock: ClockWatch
     counter: CounterWatch
+    pairings: Pairings
 
 
 class Touch(Record):
@@ -320,6 +323,7 @@ class Touch(Record):
 class LanePlan(Record):
     per_unit: Annotated[Floats, INPUT_COUNT]  # 1 / the peak of each input's base
     to_bay: complex
+    to_high_side: complex  # the lead that the transformer gives a current
     vt: VtSettings
     touches_address: int
     touch_count: int  # 0 while the whole engine fits the processor's cache

@@ -2,7 +2,7 @@
 
 from svrelay.compiled.callback import callback
 from svrelay.compiled.kernel import inline_kernel, kernel
-from svrelay.compiled.pointers import address_of
+from svrelay.compiled.pointers import address_of, call_at
 from svrelay.compiled.vectors import copy_record
 from svrelay.engine.log import log_conditions
 from svrelay.engine.state import (
@@ -10,6 +10,7 @@ from svrelay.engine.state import (
     NOBODY,
     Bay,
     Core,
+    Feed,
     Lane,
     Source,
     feed_at,
@@ -17,11 +18,12 @@ from svrelay.engine.state import (
     meter_at,
 )
 from svrelay.engine.wiring_checks import check_angle, vouch_for
-from svrelay.measure.inputs import CURRENT, REFERENCE, VOLTAGE
+from svrelay.measure.grid import PASSES_PER_CYCLE
+from svrelay.measure.inputs import CURRENT, REFERENCE, VOLTAGE, Inputs
 from svrelay.measure.meter import Meter, scaled, squared
 from svrelay.streams import causes
 from svrelay.streams.causes import hold_condition, is_active
-from svrelay.streams.timing import recent_offset_ns
+from svrelay.streams.timing import recent_offset_ns, reset_offset
 from svrelay.supervision.clocks import (
     LIVE_PU,
     is_too_soon_to_tell,
@@ -29,7 +31,7 @@ from svrelay.supervision.clocks import (
     watch_clock,
     watch_jump,
 )
-from svrelay.supervision.counters import has_kept_its_size, watch_counter
+from svrelay.supervision.counters import has_kept_its_size, has_moved_in_gap, watch_counter
 from svrelay.supervision.ct import supervise_ct
 from svrelay.supervision.machine_state import LOADED_PU, track_machine
 from svrelay.supervision.reference import read_pair, supervise_reference
@@ -39,6 +41,18 @@ from svrelay.wire.frames import NS_PER_S
 _CONTACT_WRONG_S = 0.2  # longer than a breaker takes to clear after its contact has opened
 _FIRST_CT_METER = CURRENT.bit_length() - 1
 _REFERENCE_METER = REFERENCE.bit_length() - 1
+
+
+@inline_kernel
+def _watch_gap(
+    source: Source, lead: Feed, other: Feed, latest_ns: int, passes: int, inputs: Inputs
+) -> None:
+    """A short gap counts as a break if the arrivals have moved. Earlier ones are then forgotten."""
+    if has_moved_in_gap(source.counter, latest_ns, passes, inputs):
+        source.counter.gaps += 1
+        source.alignment.skew_ns = latest_ns
+        for stream in (lead.stream, other.stream):
+            reset_offset(stream.timing, stream.timing.offset_ns, stream.order.progress_ns)
 
 
 @inline_kernel
@@ -58,8 +72,13 @@ def _watch_source(core: Core, lane: Lane, source: Source, own: Meter) -> None:
         source.clock.is_suspect |= is_too_soon_to_tell(source.clock, latest_ns, lane.inputs)
         source.counter.is_filling = bool(own.cause or peer.cause)
         source.counter.has_signal = max(own.highest_pu, peer.highest_pu) > LIVE_PU
-        runs, jumps = lead.run + other.run, lead.jumps + other.jumps
+        passes = lane.inputs.n - max(own.made_up_at, peer.made_up_at)
+        if passes <= PASSES_PER_CYCLE and not source.counter.is_through_current:
+            _watch_gap(source, lead, other, latest_ns, passes, lane.inputs)
+        runs, jumps = lead.run + other.run + source.counter.gaps, lead.jumps + other.jumps
         watch_counter(source.counter, quotient, source.alignment.skew_ns, runs, jumps, lane.inputs)
+        if source.counter.is_through_current and not source.is_optional:
+            call_at(core.watch_repeats_address, (core, lane, source))
 
 
 @kernel
@@ -81,11 +100,13 @@ def _supervise_clocks(core: Core, lane: Lane) -> int:
             found |= 1 << causes.CLOCKS_DIFFER
         if source.peer_meter != NOBODY and is_timed:
             _watch_source(core, lane, source, own)
-        has_moved = (source.clock.has_failed or source.counter.has_failed) and is_timed
+        has_moved = source.clock.has_failed | source.counter.has_failed | source.pairings.has_failed
+        has_moved &= is_timed
         has_moved |= source.own_meter == _REFERENCE_METER and lane.jump.has_failed
         found |= int(has_moved) << causes.CLOCK_FAULT
         if not source.is_optional:
-            lane.is_clock_suspect |= source.clock.is_suspect or source.counter.is_suspect
+            lane.is_clock_suspect |= source.clock.is_suspect | source.counter.is_suspect
+            lane.is_clock_suspect |= source.pairings.is_suspect
             if not is_timed or not (own.is_timed or own.cause):
                 lane.timing_cause = causes.NO_COMMON_CLOCK
             elif has_moved:

@@ -21,23 +21,23 @@ from svrelay.compiled.records import Complexes, Floats, Floats32, Integers, Reco
 from svrelay.measure.grid import PASSES_PER_CYCLE
 from svrelay.measure.meter import ROTORS, magnitude, squared
 from svrelay.protection.element import Element
+from svrelay.supervision.pairings import THROUGH_STEP_PU
 
 CLEAR, SATURATION, FAULT = range(3)
 SATURATION_RESTRAINT = "a CT may be saturated by an external fault"
 KEPT = 64
 
 _DROP_OUT = 0.95
-_THROUGH_STEP_PU = 0.25  # more than load changes by in a cycle
 _AGREEMENT = 0.6  # of that step; a fault in the zone gives a difference of 2 or more
 _WARY_S = 1.0  # outlasts the offset of a fault current near a generator
 _WILD_SPAN = PASSES_PER_CYCLE + 5  # how long a wild sample stays in a phasor
 _LEAST_RUN = 4  # passes; one wild sample of a record with 16 a cycle spreads over three
-_CLEAN = 0.15  # distortion over fundamental; a decaying offset alone leaves about 0.1
+CLEAN = 0.15  # distortion over fundamental; a decaying offset alone leaves about 0.1
 _NIL = 0.02  # of the restraint
 _GAP_SPAN = PASSES_PER_CYCLE + 2
 _GAP_LEVEL, _GAP_SLOPE = 0.25, 0.15  # of the peak; a sine wave moves by 0.31 a pass near zero
 _LEAST_PEAK_PU = 0.5  # or an instrument's offset could hide a gap
-_OF_REMOVED = 1.3  # a dead CT leaves as much as is removed, and an earth fault 1.7 times or more
+_MOST_LOST = 1.3  # of a CT's current, if it is dead; an earth fault is 1.7 times what is removed
 _OPPOSED = math.cos(math.radians(105))  # a saturated CT's current leads by less than 90°
 _TOO_STEEP = 1.8 * math.tau / PASSES_PER_CYCLE  # in a pass, as a share of a sine wave's peak
 _SLOPE_GAIN = 2 * math.sin(math.tau / PASSES_PER_CYCLE)
@@ -58,6 +58,9 @@ class TwoEnds(Record):
     samples: Annotated[Floats32, 2, 3, KEPT]
     phasors: Annotated[Complexes, 2, 3]
     removed_pu: float  # current that the CTs carry, but that the function has taken out
+    # By end, and only while a phase is wary:
+    unseen_pu: Annotated[Floats, 2]  # the most of that which may be flowing through
+    distortion_pu: Annotated[Floats, 2]  # of the CTs themselves, where a phase is a sum of several
     differential_pu: Annotated[Floats, 3]
     restraint_pu: Annotated[Floats, 3]
     wary_s: Annotated[Floats, 3]
@@ -186,23 +189,35 @@ def swing_pu(ends: TwoEnds, phase: int, n: int) -> float:
 @kernel
 def _highest_pu(ends: TwoEnds, end: int) -> float:
     a, b, c = ends.phasors[end, 0], ends.phasors[end, 1], ends.phasors[end, 2]
-    return max(magnitude(a), magnitude(b), magnitude(c)) + ends.removed_pu
+    return max(magnitude(a), magnitude(b), magnitude(c)) + ends.unseen_pu[end]
+
+
+@inline_kernel
+def _are_opposed(ends: TwoEnds, slopes: Slopes, phase: int) -> bool:
+    """Where a phase is a sum, another CT's error can reverse it, so all three count together."""
+    along = first = second = 0.0
+    for each in range(3):
+        if each == phase or not slopes.keeps_gaps:
+            along += (ends.phasors[0, each] * ends.phasors[1, each].conjugate()).real
+            first += squared(ends.phasors[0, each])
+            second += squared(ends.phasors[1, each])
+    return along < _OPPOSED * math.sqrt(first * second)
 
 
 @kernel
 def _is_no_saturation(ends: TwoEnds, slopes: Slopes, phase: int, n: int) -> bool:
-    first, second = ends.phasors[0, phase], ends.phasors[1, phase]
     _, size_0, distortion_0 = _wave(ends, phase, n, 1, 0)
     _, size_1, distortion_1 = _wave(ends, phase, n, 0, 1)
     offset, differential, distortion = _wave(ends, phase, n, 1, -1)
-    if differential < _OF_REMOVED * ends.removed_pu:
+    if differential < _MOST_LOST * ends.removed_pu:
         return False
     nil = _NIL * ends.restraint_pu[phase]
     has_two_currents = min(size_0, size_1) > 10 * nil
-    sizes = math.sqrt(squared(first) * squared(second))
-    if has_two_currents and (first * second.conjugate()).real < _OPPOSED * sizes:
+    if has_two_currents and _are_opposed(ends, slopes, phase):
         return True
-    is_clean = distortion_0 < _CLEAN * size_0 + nil, distortion_1 < _CLEAN * size_1 + nil
+    distortion_0 = max(distortion_0, ends.distortion_pu[0])
+    distortion_1 = max(distortion_1, ends.distortion_pu[1])
+    is_clean = distortion_0 < CLEAN * size_0 + nil, distortion_1 < CLEAN * size_1 + nil
     # Two saturated CTs need not leave saturation together.
     would_show_gaps = slopes.keeps_gaps and (is_clean[0] or is_clean[1])
     if would_show_gaps and _alternates_without_gap(ends, phase, n):
@@ -217,10 +232,11 @@ def _is_no_saturation(ends: TwoEnds, slopes: Slopes, phase: int, n: int) -> bool
         return False
     if min(size_0 + distortion_0, size_1 + distortion_1) < nil and differential > slopes.knee_pu:
         return True
+    lost_pu = differential / _MOST_LOST
     return bool(
-        (is_clean[0] and is_clean[1] and distortion < 2 * _CLEAN * differential)
-        or (is_clean[0] and size_1 > 2 * _highest_pu(ends, 0))
-        or (is_clean[1] and size_0 > 2 * _highest_pu(ends, 1))
+        (is_clean[0] and is_clean[1] and distortion < 2 * CLEAN * differential)
+        or (is_clean[0] and max(size_1 / 2, lost_pu) > _highest_pu(ends, 0))
+        or (is_clean[1] and max(size_0 / 2, lost_pu) > _highest_pu(ends, 1))
     )
 
 
@@ -231,13 +247,12 @@ def _watch_for_through_fault(
     first = _sample(ends, 0, phase, n) - _sample(ends, 0, phase, n - PASSES_PER_CYCLE)
     second = _sample(ends, 1, phase, n) - _sample(ends, 1, phase, n - PASSES_PER_CYCLE)
     through = abs(first + second) / 2
-    has_stepped = through > _THROUGH_STEP_PU and abs(first - second) < _AGREEMENT * through
+    has_stepped = through > THROUGH_STEP_PU and abs(first - second) < _AGREEMENT * through
     if ends.above_passes[phase]:
         # A fault that began unseen, in a gap or a block, may have been external.
-        is_unseen = (
-            element.is_held and ends.above_passes[phase] <= _WILD_SPAN
-        ) or not element.passes
-        is_wary = ends.wary_s[phase] > 0 or is_unseen
+        is_seen = max(ends.verdicts[0], ends.verdicts[1], ends.verdicts[2]) == FAULT
+        is_unseen = element.is_held and ends.above_passes[phase] <= _WILD_SPAN and not is_seen
+        is_wary = ends.wary_s[phase] > 0 or is_unseen or not element.passes
         is_wary |= has_stepped and ends.verdicts[phase] == CLEAR  # beside a wild sample
     else:
         is_wary = has_stepped or ends.restraint_pu[phase] > slopes.knee_pu
@@ -272,5 +287,5 @@ def judge_phases(ends: TwoEnds, slopes: Slopes, element: Element, n: int) -> Non
                 verdict = SATURATION
         ends.verdicts[phase] = verdict
     largest_pu = max(ends.differential_pu[0], ends.differential_pu[1], ends.differential_pu[2])
-    if ends.removed_pu > _THROUGH_STEP_PU and largest_pu < _OF_REMOVED * ends.removed_pu:
+    if ends.removed_pu > THROUGH_STEP_PU and largest_pu < _MOST_LOST * ends.removed_pu:
         ends.wary_s[0] = ends.wary_s[1] = ends.wary_s[2] = _WARY_S

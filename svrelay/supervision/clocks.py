@@ -26,6 +26,7 @@ CONFIRMING_S = 0.1
 LATENCY_CHANGE_S = 0.3  # longer than a stream can be late: by then the angle would have followed
 FORGETTING_S = 1.0
 _TELLING_PASSES = round(1.25 * PASSES_PER_CYCLE)  # a phasor has then followed a step
+_MEAN_PASSES = 5 * PASSES_PER_CYCLE
 LIVE_PU = 0.05
 _JUMP_HZ = 0.5  # a jump of 5° reads as 0.7 Hz for a moment
 _STIRRED_SHARE = 0.1  # of the reference's jump
@@ -39,7 +40,10 @@ class ClockWatch(Record):
     is_same_size: bool  # the caller says that neither signal has grown against the other
     has_been_steady: bool
     steady: complex  # the product of their phasors while their arrival times were steady
-    steady_skew_ns: int
+    steady_skew_ns: float
+    mean_skew_ns: float  # without the jitter that would hide a drift
+    stepped_passes: int  # for which the skew has been far from that
+    passes: int
     explained_s: float
     unexplained_s: float
     apart_s: float  # for how long the latest frames have had another skew
@@ -70,6 +74,25 @@ def tolerance_deg(moved_deg: float) -> float:
     return min(_TOLERANCE_SHARE * abs(moved_deg), _TOLERANCE_DEG)
 
 
+@inline_kernel
+def _explains(moved_deg: float, turned_deg: float) -> bool:
+    is_near = abs(wrapped_deg(turned_deg - moved_deg)) < tolerance_deg(moved_deg)
+    return is_near and abs(moved_deg) > TELLING_DEG
+
+
+@inline_kernel
+def _follow_skew(watch: ClockWatch, skew_ns: int, deg_per_ns: float) -> None:
+    """Jitter is averaged, and a step that has lasted for a cycle is followed at once."""
+    apart_ns = skew_ns - watch.mean_skew_ns
+    is_far = abs(apart_ns) * deg_per_ns > 2 * TELLING_DEG and watch.passes > 0
+    watch.stepped_passes = watch.stepped_passes + 1 if is_far else 0
+    if watch.stepped_passes > PASSES_PER_CYCLE:
+        watch.mean_skew_ns, watch.passes = skew_ns, _MEAN_PASSES
+    elif not is_far:
+        watch.passes = min(watch.passes + 1, _MEAN_PASSES)
+        watch.mean_skew_ns += apart_ns / watch.passes
+
+
 @kernel
 def watch_clock(watch: ClockWatch, product: complex, skew_ns: int, inputs: Inputs) -> None:
     """`product` is from `live_product`."""
@@ -77,17 +100,23 @@ def watch_clock(watch: ClockWatch, product: complex, skew_ns: int, inputs: Input
         watch.is_suspect = False
         return
     product = scaled(product, 1 / magnitude(product))  # or a fault would outweigh all before it
+    deg_per_ns = 360e-9 * inputs.frequency.median_hz
+    _follow_skew(watch, skew_ns, deg_per_ns)
+    if watch.passes < _MEAN_PASSES and not (watch.stepped_passes or watch.is_suspect):
+        watch.steady_skew_ns = watch.mean_skew_ns
     if not watch.has_been_steady or watch.unexplained_s > LATENCY_CHANGE_S:
-        watch.has_been_steady, watch.steady, watch.steady_skew_ns = True, product, skew_ns
-    moved_deg = 360e-9 * (skew_ns - watch.steady_skew_ns) * inputs.frequency.median_hz
-    is_telling = watch.is_suspect = abs(moved_deg) > TELLING_DEG
-    if abs(moved_deg) < _STILL_DEG:
-        watch.steady += (product - watch.steady) * (inputs.pass_s / FORGETTING_S)
-    elif is_telling:
+        watch.has_been_steady, watch.steady = True, product
+        watch.steady_skew_ns = watch.mean_skew_ns
+    moved_deg = deg_per_ns * (skew_ns - watch.steady_skew_ns)
+    drifted_deg = deg_per_ns * (watch.mean_skew_ns - watch.steady_skew_ns)
+    is_telling = watch.is_suspect = max(abs(moved_deg), abs(drifted_deg)) > TELLING_DEG
+    if is_telling:
         turned_deg = math.degrees(angle_rad(product * watch.steady.conjugate()))
-        watch.is_suspect = abs(wrapped_deg(turned_deg - moved_deg)) < tolerance_deg(moved_deg)
+        watch.is_suspect = _explains(moved_deg, turned_deg) or _explains(drifted_deg, turned_deg)
         is_new_turn = abs(turned_deg) > TELLING_DEG / 2 and watch.is_same_size
         watch.is_suspect &= watch.has_failed or is_new_turn
+    elif abs(drifted_deg) < _STILL_DEG:
+        watch.steady += (product - watch.steady) * (inputs.pass_s / FORGETTING_S)
     watch.explained_s = watch.explained_s + inputs.pass_s if watch.is_suspect else 0.0
     is_unexplained = is_telling and not watch.is_suspect
     watch.unexplained_s = watch.unexplained_s + inputs.pass_s if is_unexplained else 0.0

@@ -10,13 +10,15 @@ across a break, the counter is suspect until the angle shows that only the laten
 | has turned, and no size has moved  | is borne out, and stands until the arrivals move  |
 | is anything else                   | lapses after a gap; is a finding after a jump     |
 
-A change of load also turns a current against a voltage, so there the turn must match the arrivals.
+A change of load also turns a current against a voltage, so there the turn must match the arrivals,
+or be large and leave the sizes quite as they were.
 """
 
 import math
 
 from svrelay.compiled.kernel import inline_kernel, kernel
 from svrelay.compiled.records import Record
+from svrelay.measure.grid import PASSES_PER_CYCLE
 from svrelay.measure.inputs import Inputs
 from svrelay.measure.meter import angle_rad, magnitude, scaled, squared, wrapped_deg
 from svrelay.supervision.clocks import (
@@ -28,6 +30,7 @@ from svrelay.supervision.clocks import (
 )
 
 _UNMOVED_S = 0.04  # longer than a disturbed angle takes to pass its old value
+_UNTOUCHED_SIZE, _FAR_DEG = 0.02, 30.0
 _SAME_SIZE = 0.1  # what two CTs of a protection class may differ by
 
 
@@ -40,6 +43,11 @@ class CounterWatch(Record):
     usual_skew_ns: float
     runs: int  # of the two streams together
     jumps: int  # those of them that began with a jump of smpCnt
+
+    # The skew of the latest frames, in the cycle after a short gap:
+    least_skew_ns: int
+    most_skew_ns: int
+    gaps: int  # across which the arrivals have moved
 
     # The caller says, of either stream:
     is_filling: bool
@@ -64,6 +72,18 @@ def has_kept_its_size(watch: CounterWatch, quotient: complex) -> bool:
     return abs(magnitude(quotient) - watch.ratio) < _SAME_SIZE * watch.ratio or not watch.ratio
 
 
+@inline_kernel
+def has_moved_in_gap(watch: CounterWatch, latest_ns: int, passes: int, inputs: Inputs) -> bool:
+    """Call for a cycle, with the `passes` since the last made-up sample. Jitter is allowed for."""
+    if passes <= PASSES_PER_CYCLE // 4:  # the lane has caught up with the frames after the gap
+        watch.least_skew_ns = watch.most_skew_ns = latest_ns
+    least_ns = watch.least_skew_ns = min(watch.least_skew_ns, latest_ns)
+    most_ns = watch.most_skew_ns = max(watch.most_skew_ns, latest_ns)
+    moved_ns = max(least_ns - watch.usual_skew_ns, watch.usual_skew_ns - most_ns)
+    moved_deg = 360e-9 * (moved_ns - (most_ns - least_ns)) * inputs.nominal_hz
+    return moved_deg > TELLING_DEG and passes == PASSES_PER_CYCLE and not watch.is_in_doubt
+
+
 @kernel
 def _weigh_angle(watch: CounterWatch, quotient: complex, step_s: float, inputs: Inputs) -> bool:
     """Whether the doubt remains."""
@@ -75,8 +95,13 @@ def _weigh_angle(watch: CounterWatch, quotient: complex, step_s: float, inputs: 
     still_deg = TELLING_DEG if watch.is_through_current else near_deg
     is_unmoved = is_calm and abs(turned_deg) < still_deg
     is_explained = abs(wrapped_deg(turned_deg - step_deg)) < near_deg
+    # The latency may have changed as well. No change of load turns a current so far and no more.
+    has_its_size = abs(magnitude(quotient) - watch.ratio) < _UNTOUCHED_SIZE * watch.ratio
+    is_explained |= has_its_size and abs(turned_deg) > _FAR_DEG
     # A step of whole cycles leaves the angle as it was, and so does a longer path after a gap.
-    is_explained &= not watch.back_in_step_s and (watch.has_jumped or not is_unmoved)
+    # Between the ends of a zone `pairings` allows for that.
+    is_presumed = watch.has_jumped and not watch.is_through_current
+    is_explained &= not watch.back_in_step_s and (is_presumed or not is_unmoved)
     is_explained |= watch.is_through_current and not is_unmoved
     if is_explained and is_calm:
         watch.explained_s += inputs.pass_s

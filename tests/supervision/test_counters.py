@@ -52,15 +52,17 @@ def test_a_unit_that_restarts_with_another_latency_costs_no_trip(later_s, fault_
     assert fault_s < outcome.first("trip") < fault_s + longest_s
 
 
-@pytest.mark.parametrize("shift", [-40, 25, 120])
-def test_a_step_between_vts_and_cts_stands_through_a_change_of_load_until_it_is_undone(shift):
+@pytest.mark.parametrize(
+    "fault", [(-40,), (25,), (120,), (-40, 0.02), (25, 0.004), (40, 0.004, 0.004), (30, 0.1, 0.002)]
+)
+def test_a_step_between_vts_and_cts_stands_through_a_change_of_load_until_it_is_undone(fault):
     data = unit_data(wired=(), terminal={"channels": {"va": 4, "vb": 5, "vc": 6}})
     currents = {"sv_id": "NEUTRAL", "nominal_kv": KV, "channels": {"ia": 0, "ib": 1, "ic": 2}}
     data["streams"]["cts"] = currents
     stage = {"threshold_pu": -0.02, "delay_s": 0.2}
     data["bays"]["g1"] |= {"currents": "cts", "reverse_power": {"stages": [stage]}}
     unit = Unit(4).set(1, neutral=sequences(polar(0.8, 15))).set(3.2, neutral=sequences(-0.2))
-    stepped, usual = renumbered(unit, "neutral", shift), unit.frames("neutral")
+    stepped, usual = renumbered(unit, "neutral", *fault), unit.frames("neutral")
     frames = stepped.take(during(stepped, 0, 3)), usual.take(during(usual, 3, 9))
     outcome = inject(validate(Config, data, "test config"), unit.frames("stream"), *frames)
     assert "clock_fault" in outcome.conditions()

@@ -133,6 +133,17 @@ def test_local_clocks_that_drift_apart(drift):
     assert "clock_fault" in outcome.conditions() and not tripped(outcome)
 
 
+@pytest.mark.parametrize("drift", [-2e-4, 1e-4, 2e-4])
+@pytest.mark.parametrize("asdus", [1, 2])
+def test_and_whose_frames_have_a_millisecond_of_jitter(drift, asdus):
+    signal = Signal(12, voltage_deg=lambda t: 18000 * drift * t)
+    grid = with_a_clock_that_lags(ramp(0, 0, drift), 50, signal, smp_synch=1, asdus_per_frame=asdus)
+    arrival_s = seconds(grid) + np.random.default_rng(0).uniform(0, 0.001, len(grid))
+    grid = delayed(grid, np.maximum.accumulate(arrival_s) - seconds(grid))
+    outcome = run(50, Signal(12).frames(smp_synch=1), grid)
+    assert "clock_fault" in outcome.conditions() and not tripped(outcome)
+
+
 def test_an_island_still_trips_after_a_clock_has_stepped():
     grid = with_a_clock_that_lags(step(AT_S, 0, 0.002), latency_s=0.004)
     island = Signal(3, frequency_hz=ramp(1.5, 50, -2))
