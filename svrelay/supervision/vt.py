@@ -11,6 +11,8 @@ The VTs may also be out when the relay starts, or go just after a change of load
 voltage at all, with a current that has never been more than load. Or they may go during a fault,
 which shows when the fault is cleared: the current steps back to the load, and the voltage does not.
 
+Or they may fade while the current changes for another reason; `fade` weighs that.
+
 An inverter answers an unbalanced fault with balanced currents. So once a loss has come with a
 change of current, unbalance counts only at a synchronous machine, or when the current is as before.
 
@@ -26,6 +28,7 @@ from svrelay.compiled.records import Floats, Record
 from svrelay.measure.grid import PASSES_PER_CYCLE
 from svrelay.measure.inputs import DEAD_PU, Inputs
 from svrelay.measure.meter import Meter, magnitude, squared
+from svrelay.supervision.fade import KEPT_POWER, SUDDEN_PASSES, Fade, weigh_fall
 from svrelay.supervision.fall import Fall, is_falling
 from svrelay.supervision.machine_state import IDLE_PU, LOADED_PU
 
@@ -52,6 +55,7 @@ class VtSettings(Record):
 
 class VtSupervision(Record):
     fall: Fall  # of the lowest voltage
+    fade: Fade
     is_fading: bool  # suspect only for a fall that takes over half a cycle for each step
     good_passes: int
     unbalanced_passes: int
@@ -66,6 +70,7 @@ class VtSupervision(Record):
     steady_pu: float  # the lowest voltage; 0 if it has never been steady
     steady_positive_pu: float
     steady_change_squared: float
+    steady_hz: float
     steady_load: complex
     steady_power: complex
     steady_currents_pu: Annotated[Floats, 3]
@@ -149,6 +154,33 @@ def _has_load_followed(
     return has_turned or change_pu > max(IDLE_PU / 2, load_pu * max(sag_pu, _SAG_PU) / 2)
 
 
+@inline_kernel
+def _judge_fade(
+    state: VtSupervision, inputs: Inputs, limit_pu: float, lowest_pu: float, lost_pu: float
+) -> None:
+    """The current has changed, but perhaps not as a loss of voltage would change it."""
+    fade, voltage, n = state.fade, inputs.voltage, inputs.n
+    if n == state.steady_at + 1:
+        fade.voltage_pu, fade.power = state.steady_positive_pu, state.steady_power
+        fade.explained_pu = fade.load_like_pu = fade.unexplained_pu = 0.0
+        fade.has_kept_power, fade.is_powered = True, False
+    power_pu = state.steady_power.real
+    fade.has_kept_power &= abs(inputs.power.real - power_pu) < KEPT_POWER * abs(power_pu)
+    fade.is_powered |= fade.has_kept_power and fade.load_like_pu > KEPT_POWER
+    if state.good_passes <= _LOOK_BACK:  # what went unseen may have had a cause
+        fade.explained_pu += max(0.0, fade.voltage_pu - voltage.positive_pu)
+        fade.voltage_pu, fade.power = voltage.positive_pu, inputs.power
+        return
+    is_sudden = n - state.steady_at <= SUDDEN_PASSES
+    weigh_fall(fade, inputs, state.steady_hz, is_sudden, limit_pu, lost_pu)
+    if fade.unexplained_pu > fade.explained_pu and state.steady_pu:
+        least_pu = max(_SEQUENCE_PU, fade.explained_pu + fade.load_like_pu / 2)
+        is_lost = lowest_pu < lost_pu and fade.unexplained_pu > least_pu
+        voltage.is_suspect |= is_lost or n < state.fall.until
+        state.is_fading = state.fall.pace_passes > _HALF_CYCLE and not is_lost
+        voltage.has_failed |= is_lost and not is_sudden and n - fade.stepped_at > _HALF_CYCLE
+
+
 @kernel
 def _judge_fall(
     state: VtSupervision, settings: VtSettings, inputs: Inputs, lowest_pu: float, lost_pu: float
@@ -173,6 +205,15 @@ def _judge_fall(
         is_proved = n - current.made_up_at > _HALF_CYCLE
         is_proved &= not 0 < state.cleared_passes <= _LOOK_BACK
         voltage.has_failed |= is_telling and is_lost and is_proved
+
+    if settings.is_synchronous and settings.has_rating and lost_pu > 0:
+        _judge_fade(state, inputs, limit_pu, lowest_pu, lost_pu)
+
+    # A machine answers an uneven voltage with a far more uneven current, and no fault is this slow.
+    is_one_sided = sag_pu > _SAG_PU and _is_uneven(voltage, sag_pu) and lost_pu > 0
+    is_one_sided &= squared(current.negative) < squared(voltage.negative)
+    if is_one_sided and n < state.fall.until and state.fall.pace_passes > _HALF_CYCLE // 2:
+        voltage.is_suspect, state.is_fading = True, state.fall.pace_passes > _HALF_CYCLE
 
     is_unbalanced = (
         _looks_like_a_fuse(settings, voltage, lowest_pu)
@@ -221,6 +262,7 @@ def supervise_vt(state: VtSupervision, settings: VtSettings, inputs: Inputs) -> 
     if is_restored and is_steady and not 0 < state.cleared_passes <= _LOOK_BACK + _HALF_CYCLE:
         state.steady_at, state.steady_load, state.steady_power = n, current.positive, inputs.power
         state.steady_pu, state.steady_positive_pu = lowest_pu, voltage.positive_pu
+        state.steady_hz = inputs.frequency.median_hz
         for phase in range(3):
             state.steady_currents_pu[phase] = current.sizes_pu[phase]
         is_filled = state.good_passes > _LOOK_BACK + _HALF_CYCLE
