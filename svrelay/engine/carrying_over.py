@@ -7,9 +7,12 @@
 | Less sensitive and faster  | Its time starts afresh: it may have been spent below the threshold |
 | A definite-time stage      | It loses any heat, such as a V/Hz stage keeps from earlier events  |
 | The action becomes "trip"  | It must operate anew: an old alarm is no reason to trip            |
+
+Whether a stage is faster is judged at the value that it measures just then.
 """
 
 import itertools
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,6 +22,7 @@ from svrelay.config.bays import BaySettings
 from svrelay.config.relay import Config
 from svrelay.config.wiring import machine_of
 from svrelay.engine.layout import ElementPart, State
+from svrelay.protection.curves import CURVES, curve_time_s
 from svrelay.protection.element import STAGES
 from svrelay.protection.registry import functions_of
 
@@ -76,10 +80,23 @@ def _rearranged(values: Any, places: dict[int, int], count: int) -> Iterator[Cop
         yield from ((values[to : to + 1], before[at : at + 1]) for to, at in places.items())
 
 
-def _may_keep_time(old: Table, new: Table, operates_above: bool) -> bool:
+def _time_s(stage: Table, value: float) -> float:
+    """How long the stage takes at that value."""
+    if not (stage.get("multiplier") or stage.get("k_s")):
+        return float(stage.get("delay_s") or 0)
+    if not (multiple := value / stage["threshold_pu"]) > 1:
+        return math.inf
+    if "curve" in stage:
+        return float(stage["multiplier"] * curve_time_s(*CURVES[stage["curve"]], multiple))
+    if "k_s" in stage:
+        return float(stage["k_s"] / value**2)
+    return float(stage["multiplier"] / (multiple - 1) ** stage["exponent"])
+
+
+def _may_keep_time(old: Table, new: Table, operates_above: bool, value: float) -> bool:
     (key, before), after = next(iter(old.items())), next(iter(new.values()))
     is_keener = key.startswith("threshold") and (after < before) == operates_above
-    is_faster = (new.get("delay_s") or 0) < (old.get("delay_s") or 0)
+    is_faster = _time_s(new, value) < _time_s(old, value)
     return after == before or is_keener or not is_faster
 
 
@@ -91,8 +108,11 @@ def _copies(part: ElementPart, old: Table, new: Table, operates_above: bool) -> 
     have_moved = any(place != old_place for place, old_place in places.items())
     void += ["picked_up"] * (have_moved or _levels(old) != _levels(new))
     yield from ((element[name], np.zeros_like(element[name])) for name in void)
+    value = float(part.record.values[0])
     timed = {
-        to: at for to, at in places.items() if _may_keep_time(before[at], after[to], operates_above)
+        to: at
+        for to, at in places.items()
+        if _may_keep_time(before[at], after[to], operates_above, value)
     }
     for timers in ("elapsed_s", "progress"):
         yield from _rearranged(element[timers][0], timed, count)
@@ -100,7 +120,8 @@ def _copies(part: ElementPart, old: Table, new: Table, operates_above: bool) -> 
     alike = {
         to: at
         for to, at in places.items()
-        if after[to] == before[at] or after[to].get("delay_s") is None
+        if after[to] == before[at]
+        or (after[to].get("delay_s") is None and (to in timed or before[at].get("delay_s") is None))
     }
     for heats in _heats(part):
         yield from _rearranged(heats, alike, count)

@@ -94,6 +94,23 @@ def test_a_definite_stage_that_becomes_inverse_keeps_its_share_of_the_time():
     assert times(events, "trip") == about(1.57 + (1 - 1.5 / 2) * 0.1 * 0.14 / (2**0.02 - 1))
 
 
+def staged(**stage):
+    return make_config(overcurrent={"stages": [stage]})
+
+
+@pytest.mark.parametrize(("multiplier", "left"), [(0.2, 0.25), (0.05, 1)])
+def test_with_a_raised_threshold_it_keeps_that_share_only_if_it_is_slower(multiplier, left):
+    reload = 1.57, staged(threshold_pu=1.5, multiplier=multiplier)
+    events, _ = run(overcurrent((1.2, 2)), Signal(3, current=2.4).frames(), reload)
+    assert times(events, "trip") == about(1.57 + left * multiplier * 0.14 / (1.6**0.02 - 1))
+
+
+def test_an_inverse_stage_that_is_made_definite_and_higher_counts_no_earlier_time():
+    frames, reload = Signal(3, current=step(1.4, 1.3, 2)).frames(), overcurrent((1.5, 0.5))
+    events, _ = run(staged(threshold_pu=1.2, multiplier=1), frames, (1.5, reload))
+    assert times(events, "trip") == about(2.0)
+
+
 @pytest.mark.parametrize(("threshold_pu", "trip_s"), [(1.5, 2.0), (1.15, 1.5)])
 def test_a_faster_stage_counts_earlier_time_only_if_that_was_beyond_it(threshold_pu, trip_s):
     frames, reload = Signal(3, current=step(1.4, 1.3, 2)).frames(), overcurrent((threshold_pu, 0.5))
