@@ -11,6 +11,7 @@ removes what an offset or a drifting frequency leaks into them.
 
 Stand-ins mixed with the real samples of a disturbance look unbalanced, and would still be compared
 with four cycles after the gap. So the time for which the function is held is left out altogether.
+To make up for it, a change is then confirmed sooner if it stands still.
 """
 
 import cmath
@@ -38,6 +39,8 @@ _KEPT = 32
 _BACK = 4 * _LOOKS_PER_CYCLE
 # A wild sample, or a balanced step, has passed through both windows by then. It starts no sooner.
 _CONFIRMING_PASSES = round(2.25 * PASSES_PER_CYCLE)
+_LEAST_PASSES = PASSES_PER_CYCLE + _LOOK_PASSES  # the newest window is clear of them by then
+_STILL = 0.25  # of the change
 _GRID_DIRECTION = cmath.rect(1, math.radians(50))
 _SECTOR = math.cos(math.radians(65))
 # A change of current alone is a CT's fault, and a change of voltage alone is a VT's.
@@ -97,7 +100,9 @@ class State(Record):
     noise_pu: float  # the mean change of I2 from one cycle to the next
     is_inside: bool
     is_plain: bool  # a large change that has added to the unbalance
+    is_still: bool  # the newest look is as the mean is
     inside_passes: int
+    held_passes: int  # since shortly before the change
     change_pu: float
     ratio: complex
 
@@ -173,6 +178,17 @@ def _judge(parameters: Parameters, state: State, inputs: Inputs) -> None:
     )
 
 
+@kernel
+def _is_still(state: State, passes: int) -> bool:
+    newest, slot = passes // _LOOK_PASSES % _LOOKS_PER_CYCLE, state.looks & (_KEPT - 1)
+    for quantity in (_I2, _V2):
+        mean = state.means[slot, quantity]
+        change_pu = magnitude(mean - state.before[quantity])
+        if magnitude(state.newest[newest, quantity] - mean) > _STILL * change_pu:
+            return False
+    return True
+
+
 @callback
 def step(element: Element, parameters: Parameters, state: State, inputs: Inputs) -> None:
     if not element.passes:
@@ -181,9 +197,17 @@ def step(element: Element, parameters: Parameters, state: State, inputs: Inputs)
         _look(state, inputs, element.passes)
         _follow_noise(parameters, state)
         _judge(parameters, state, inputs)
+        state.is_still = state.is_inside and _is_still(state, element.passes)
         # The end of a fault is a change from within the machine too, so the history is dropped.
         state.looks = 0 if element.operated and not state.is_inside else state.looks + 1
     state.inside_passes = state.inside_passes + (not element.is_held) if state.is_inside else 0
+    if element.is_held:
+        state.held_passes = min(state.held_passes + 1, _CONFIRMING_PASSES)
+    elif not state.is_inside:
+        state.held_passes = max(state.held_passes - 1, 0)
+    elif state.is_still and _LEAST_PASSES < state.inside_passes <= _CONFIRMING_PASSES:
+        has_lasted = state.inside_passes + state.held_passes > _CONFIRMING_PASSES
+        state.inside_passes = _CONFIRMING_PASSES + 1 if has_lasted else state.inside_passes
     delay_s = parameters.delay_s - _CONFIRMING_PASSES * element.pass_s
     run_stage(element, 0, state.inside_passes > _CONFIRMING_PASSES, delay_s)
     element.values[0] = state.change_pu

@@ -151,10 +151,9 @@ def lasting_fault(rng, case, streams):
     return any_fault(rng, case, streams, rng.uniform(0.3, 3))
 
 
-# Under these a called-for trip must come in time. Under more bursts its delay is only reported.
-LATEST_S, _RIDDEN_THROUGH = 0.06, (random_loss, bursts, wandering_bursts)
-_TIMED = (*_RIDDEN_THROUGH, bursts_in_turn)
-_STRIKES = (*_TIMED, any_fault, any_fault, lasting_fault)
+# Under these a called-for trip must come in time.
+LATEST_S, _RIDDEN_THROUGH = 0.06, (random_loss, bursts, wandering_bursts, bursts_in_turn)
+_STRIKES = (*_RIDDEN_THROUGH, any_fault, any_fault, lasting_fault)
 
 
 class Outcome(NamedTuple):
@@ -188,17 +187,16 @@ def run_case(seed, transport=None, strike=None):
         if (key not in case.called_for or t < case.first_event_s)
         and not (key in case.timing_out and t > last_s - LATEST_S)
     }
-    late_s, too_late = {}, []
-    if strike in _TIMED:
+    late_s = {}
+    if strike in _RIDDEN_THROUGH:
         # The samples must go on for long enough to tell a late trip from a missed one.
-        end_s = last_s - (2 * LATEST_S if strike in _RIDDEN_THROUGH else 0.3)
+        end_s = last_s - 2 * LATEST_S
         late_s = {
             key: trips.get(key, np.inf) - t for key, t in case.called_for.items() if t < end_s
         }
         for bay, function in late_s:
             if function == "breaker_failure":  # it times from the bay's first trip
                 late_s[bay, function] -= _first_s(trips, bay) - _first_s(case.called_for, bay)
-    if strike in _RIDDEN_THROUGH:
-        too_late = [key for key, by_s in late_s.items() if round(by_s, 6) > LATEST_S]
+    too_late = [key for key, by_s in late_s.items() if round(by_s, 6) > LATEST_S]
     where = f"seed {seed}: {name}, transport {transport}, {strike.__name__} of {', '.join(streams)}"
     return Outcome(strike.__name__, where, false_trips, late_s, too_late)
