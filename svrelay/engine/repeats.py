@@ -21,6 +21,7 @@ from svrelay.measure.meter import magnitude, scaled
 from svrelay.protection.distortion import is_distorted
 from svrelay.streams.timing import lowest_offset_ns
 from svrelay.supervision.clocks import CONFIRMING_S
+from svrelay.supervision.counters import end_doubt
 from svrelay.supervision.pairings import (
     THROUGH_STEP_PU,
     Pairings,
@@ -145,19 +146,18 @@ def watch_repeats(core: Core, lane: Lane, source: Source) -> None:
     differential_pu += magnitude(own.negative - turn.conjugate() * peer.negative)
     do_differ = differential_pu > max(_LEAST_PU, _LEAST_SHARE * size_pu)
     do_differ &= not (own.cause or peer.cause or watch.has_failed)
-    has_jumped = source.counter.has_jumped and source.counter.is_in_doubt
-    is_open = do_differ and (has_jumped or watch.fault_passes < _TELLING_PASSES)
-    lag = _find_lag(lane, source, turn, size_pu, cycle) if is_open else 0
+    counter = source.counter
+    is_saturated = counter.is_in_doubt and (is_distorted(own) or is_distorted(peer))
+    is_open = (counter.is_in_doubt and counter.has_jumped) or source.clock.is_suspect
+    is_open |= watch.fault_passes < _TELLING_PASSES
+    lag = _find_lag(lane, source, turn, size_pu, cycle) if do_differ and is_open else 0
     # Only its start tells a fault that is fed alike from both ends, so that finding is kept.
     is_fault = watch.fault_passes >= _TELLING_PASSES or differential_pu > _FAULT_PU
-    watch.fault_passes = watch.fault_passes + 1 if do_differ and is_fault and not lag else 0
+    is_fault &= do_differ and not (lag or is_saturated)
+    watch.fault_passes = watch.fault_passes + 1 if is_fault else 0
     watch.is_suspect = lag != 0
-    # A gap after which frames come sooner passes for a jump. That must not cost a trip.
-    is_plain = (
-        has_jumped and watch.fault_passes > 0 and not (is_distorted(own) or is_distorted(peer))
-    )
-    watch.plain_passes = watch.plain_passes + 1 if is_plain else 0
-    source.counter.has_jumped &= watch.plain_passes < _POINTS
+    if counter.is_in_doubt and watch.fault_passes > _POINTS:  # no step explains it
+        end_doubt(counter, source.alignment.skew_ns)
     if not lag:
         watch.explained_passes = watch.repeating_passes = 0
         return

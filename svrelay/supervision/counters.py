@@ -84,6 +84,12 @@ def has_moved_in_gap(watch: CounterWatch, latest_ns: int, passes: int, inputs: I
     return moved_deg > TELLING_DEG and passes == PASSES_PER_CYCLE and not watch.is_in_doubt
 
 
+@inline_kernel
+def end_doubt(watch: CounterWatch, skew_ns: int) -> None:
+    watch.usual_skew_ns = skew_ns
+    watch.is_in_doubt = watch.is_suspect = watch.has_failed = watch.is_borne_out = False
+
+
 @kernel
 def _weigh_angle(watch: CounterWatch, quotient: complex, step_s: float, inputs: Inputs) -> bool:
     """Whether the doubt remains."""
@@ -151,5 +157,4 @@ def watch_counter(
         watch.is_in_doubt = _weigh_angle(watch, quotient, step_s, inputs)
         watch.is_in_doubt &= watch.back_in_step_s < LATENCY_CHANGE_S
     if not watch.is_in_doubt:
-        watch.usual_skew_ns = skew_ns
-        watch.is_suspect = watch.has_failed = watch.is_borne_out = False
+        end_doubt(watch, skew_ns)

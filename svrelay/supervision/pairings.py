@@ -56,7 +56,6 @@ class Pairings(Record):
 
     # The search for a repeat:
     fault_passes: int  # for which no pairing has explained the differential current
-    plain_passes: int  # for which none has, and no CT has looked saturated
     explained_passes: int
     repeating_passes: int
     lag: int

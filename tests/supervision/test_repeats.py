@@ -96,6 +96,27 @@ def test_a_path_that_is_shorter_by_whole_cycles_blocks_nothing(sooner_s):
     assert "clock_fault" not in outcome.conditions()
 
 
+@each_zone
+@pytest.mark.parametrize("load", [0.0, 0.04])
+@pytest.mark.parametrize("later_s", [0.001, 0.01])
+@pytest.mark.parametrize("shares", [(0, 1), (-1, 1)], ids=["one", "both ends"])
+def test_a_restart_with_no_load_to_prove_the_angle_costs_no_trip(zone, load, later_s, shares):
+    unit = unit_with(load, 1.2, np.inf, *(share * sequences(-3j) for share in shares))
+    assert 1.2 < run(unit, zone, 1, 0, 0.3, later_s).first("trip") < 1.28
+
+
+@each_zone
+@pytest.mark.parametrize("load", [0.0, 0.1, 0.8])
+@pytest.mark.parametrize("samples", [6, 25, 55, 70])
+def test_a_clock_that_has_slipped_stays_found_through_an_external_fault(zone, load, samples):
+    """The unit samples late and sends late, and its counter runs on unbroken."""
+    unit = unit_with(load, 1.2, 1.4, sequences(-3j), sequences(-3j))
+    values, first = getattr(unit, zone), round(BREAK_S * RATE)
+    values[first:-samples] = values[first + samples :].copy()
+    outcome = run(unit, zone, 1, 0, 0, samples / RATE)
+    assert not outcome.of("trip") and "clock_fault" in outcome.conditions()
+
+
 def test_a_shorter_path_that_passes_for_a_jump_costs_no_trip():
     unit = unit_with(0.8, 0.54, np.inf, 0, sequences(-3j))
     star = without(unit.frames("neutral", latency_s=0.004), BREAK_S + 0.004, BREAK_S + 0.008)
