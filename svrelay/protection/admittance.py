@@ -19,7 +19,7 @@ from svrelay.config.base import REQUIRED, Settings, setting
 from svrelay.config.machine import Machine
 from svrelay.measure.inputs import Inputs
 from svrelay.protection import needs
-from svrelay.protection.capability import capability_warnings, is_within_ratings, steady_limit_pu
+from svrelay.protection.capability import WITHIN, capability_warnings, is_within, steady_limit_pu
 from svrelay.protection.element import STAGES, Element
 from svrelay.protection.function import Alarm, Characteristic, Function, NoState, Plant
 from svrelay.protection.settings import (
@@ -136,8 +136,7 @@ def step(element: Element, zones: Admittance, _state: NoState, inputs: Inputs) -
         is_beyond = is_above(element, stage, beyond, 0.0, lines.margins[stage])
         run_stage(element, stage, is_beyond, lines.delays_s[stage])
         furthest = max(furthest, beyond)
-    is_within = zones.capability_pu > max(susceptance, 0.0) and is_within_ratings(inputs)
-    if element.operate and is_within and not element.operated:
+    if element.operate and not element.operated and is_within(inputs, zones.capability_pu):
         restrain(element, 1)
         element.alarm, element.timed_out = True, 0
     element.values[0], element.values[1], element.values[2] = furthest, conductance, susceptance
@@ -171,7 +170,7 @@ FUNCTION = Function(
     step=step,
     configure=_configure,
     derive=_derive,
-    restraints=("the machine is within its capability",),
+    restraints=(WITHIN,),
     alarm=Alarm(
         "beyond_stability_line",
         "the machine runs beyond a stability line within its capability; raise its excitation",

@@ -13,6 +13,7 @@ from svrelay.measure.inputs import Inputs
 from svrelay.protection.function import Characteristic, Plant
 from svrelay.protection.settings import FunctionSettings
 
+WITHIN = "the machine is within its capability"
 RATED_POWER_FACTOR = 0.85
 _LEADING_POWER_FACTOR = 0.95  # at which every generator can give its rated power
 LEADING_SLOPE = math.tan(math.acos(_LEADING_POWER_FACTOR))
@@ -21,7 +22,9 @@ _LEAST_RATED_PU = 0.95  # of the voltage, down to which a machine gives its rate
 LEAST_VOLTAGE_PU, _MOST_CURRENT_PU = 0.94, 1.08  # the same, allowing for the instruments
 # No steady state lies beyond B = 1/Xd. Yet 0.95 leading at rated current and 0.95 pu is at 0.35,
 # and no machine's core takes more than about 0.6 pu of vars.
-_LEAST_CAPABILITY_PU, _MOST_CAPABILITY_PU = 0.4, 0.7
+_LEAST_CAPABILITY_PU, MOST_CAPABILITY_PU = 0.4, 0.7
+EDGE_MARGIN = 1.03  # for the instruments
+_LEAST_FIELD_PU = 0.1  # that any machine is run with
 
 
 class Cut(NamedTuple):
@@ -34,13 +37,20 @@ class Cut(NamedTuple):
 
 def steady_limit_pu(machine: Machine) -> float:
     """The susceptance beyond which no healthy machine stays."""
-    return min(max(1 / machine.given("xd"), _LEAST_CAPABILITY_PU), _MOST_CAPABILITY_PU)
+    return min(max(1 / machine.given("xd"), _LEAST_CAPABILITY_PU), MOST_CAPABILITY_PU)
+
+
+def light_load_limit_pu(machine: Machine) -> float:
+    """The susceptance that a machine may be run to at light load, with its least field."""
+    return min(EDGE_MARGIN * (1 - _LEAST_FIELD_PU) / machine.given("xd"), MOST_CAPABILITY_PU)
 
 
 @inline_kernel
-def is_within_ratings(inputs: Inputs) -> bool:
-    is_low = inputs.voltage.positive_pu < LEAST_VOLTAGE_PU
-    return not is_low and inputs.current.positive_pu < _MOST_CURRENT_PU
+def is_within(inputs: Inputs, edge_pu: float) -> bool:
+    """Short of this susceptance, at a healthy voltage and current. An edge of 0 leaves no room."""
+    voltage_pu = inputs.voltage.positive_pu
+    is_rated = voltage_pu > LEAST_VOLTAGE_PU and inputs.current.positive_pu < _MOST_CURRENT_PU
+    return is_rated and max(-inputs.power.imag, 0.0) < edge_pu * voltage_pu**2
 
 
 def most_leading_load(machine: Machine, data: CoordinationSettings) -> float:

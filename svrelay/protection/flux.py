@@ -53,7 +53,6 @@ class Flux(Record):
     size_pu: float  # of E'
     shortfall_pu: float
     is_falling: bool
-    is_plunging: bool  # |E'| itself outruns the follower, and not only its part E'q
     is_swinging: bool  # forwards
     collapse_pu: float  # what |E'| has lost in about a second, while it is still falling
     is_recovering: bool  # from a fault
@@ -112,8 +111,6 @@ def track_flux(rules: FluxRules, flux: Flux, inputs: Inputs, calm_s: float) -> N
         if calm_s < _RECOVERY_S:  # what a fault's swing takes from the flux is no collapse
             flux.slow_pu = min(flux.slow_pu, size_pu)
     flux.is_falling = flux.falls >= _FALLING_STEPS
-    size_pu_per_s = (flux.recent_pu - size_pu) / _RECENT_S
-    flux.is_plunging = size_pu_per_s * rules.field_time_constant_s > abs(flux.field_pu)
     flux.collapse_pu = flux.slow_pu - size_pu if flux.size_falls >= _FALLING_STEPS else 0.0
     is_rising = size_pu > flux.recent_pu + _RECOVERY_PU or flux.recent_pu > flux.slow_pu + _CREEP_PU
     flux.is_recovering = is_rising and calm_s < _RECOVERY_S

@@ -15,7 +15,8 @@ So in the default the zone alone is an alarm. It trips by one of three stages:
 3. The flux collapses, so that the machine could slip before the other two have timed out.
 
 A regulator can lower E'q as fast as a failure does, but it stops at the capability's edge. So
-stages 1 and 3 wait until the machine has passed that edge, unless the whole of E' falls as fast.
+stages 1 and 3 wait until the machine has passed that edge, unless it comes into the zone heavily
+loaded and with its flux already falling fast.
 A failure also lowers the voltage. While the voltage is raised, it is the grid that drives the vars
 in, and the limiter is given room to act.
 
@@ -38,9 +39,12 @@ from svrelay.measure.inputs import Inputs
 from svrelay.measure.meter import sample_at, squared
 from svrelay.protection import needs
 from svrelay.protection.capability import (
+    EDGE_MARGIN,
     LEAST_VOLTAGE_PU,
+    MOST_CAPABILITY_PU,
+    WITHIN,
     capability_warnings,
-    is_within_ratings,
+    is_within,
     steady_limit_pu,
 )
 from svrelay.protection.dc_element import DcElement, DcElementSettings, track_dc_element
@@ -54,7 +58,9 @@ from svrelay.protection.timers import is_picked_up, restrain, run_stage
 _TYPICAL_TRANSIENT_SHARE = 0.15  # of xd
 _FALLING, _STEADY, _COLLAPSE = range(3)  # stages
 _AFTER_FAULT, _RECOVERING, _HEALTHY, _WITHIN, _RAISED = range(1, 6)  # restraints
-_EDGE_MARGIN = 1.03  # for the instruments
+# Below about half load, or one that the no-load field carries, a slip is many seconds away.
+_LIGHT_LOAD_PU, _LIGHT_FIELD_PU = 0.55, 1.1
+_LINGERING_S = 0.4  # after delay_s, by when a field that failed outside the zone has shown it
 _RAISED_PU = 0.005  # above the voltage's noise
 _LIMITER_OVERSHOOT = 1.2  # of the capability, while the voltage is raised
 _MHO_SHARE = 0.97  # of the susceptance at which a mho circle begins, to cover delay_s
@@ -81,7 +87,7 @@ class LoeiSettings(DcElementSettings):
     reach: float = setting(
         0.9,
         "The zone's upright boundary is at B = reach / xd; unless given, the default variant "
-        "lessens it where a mho circle would reach further in",
+        "lessens it to stay ahead of a mho circle, as far as B = 0.7",
         ge=0.3,
         le=2,
     )
@@ -152,6 +158,7 @@ class Loei(Record):
     shortfall_pu: float
     capability_pu: float
     undervoltage_pu: float
+    light_load_pu: float
     flux: FluxRules
     is_published: bool
     # A delay that is not a whole number of passes is a weighted sum of two samples.
@@ -179,11 +186,15 @@ def _capability_pu(settings: LoeiSettings, machine: Machine) -> float:
 
 
 def _reach(settings: LoeiSettings, machine: Machine) -> float:
-    """A mho circle ends at Xd + X'd/2, which with salient poles is well short of B = 0.9/Xd."""
+    """A mho circle ends at Xd + X'd/2, which with salient poles is well short of B = 0.9/Xd.
+
+    The boundary moves ahead of it only where that lies beyond any machine's capability.
+    """
     if "reach" in settings.model_fields_set or settings.variant == "published":
         return settings.reach
     xd = machine.given("xd")
-    return min(settings.reach, round(_MHO_SHARE * xd / (xd + (machine.xd_transient or 0) / 2), 3))
+    ahead = _MHO_SHARE * xd / (xd + (machine.xd_transient or 0) / 2)
+    return min(settings.reach, round(max(ahead, MOST_CAPABILITY_PU * xd), 3))
 
 
 def _derive(settings: LoeiSettings, machine: Machine, _nominal_hz: float) -> LoeiSettings:
@@ -197,6 +208,7 @@ def _configure(own: Loei, settings: LoeiSettings, plant: Plant) -> None:
     own.is_published = settings.variant == "published"
     own.flux.xd = xd = machine.given("xd")
     own.flux.xq = machine.xq or xd
+    own.light_load_pu = max(_LIGHT_LOAD_PU, _LIGHT_FIELD_PU / own.flux.xq)
     own.flux.xd_transient = machine.xd_transient or _TYPICAL_TRANSIENT_SHARE * xd
     own.flux.field_time_constant_s = settings.field_time_constant_s
     whole, rest_rad = divmod(math.radians(settings.lean_deg), pass_rad)
@@ -258,17 +270,15 @@ def _is_beyond_capability(own: Loei, state: LoeiState, inputs: Inputs) -> bool:
 
 
 @inline_kernel
-def _excuse(own: Loei, state: LoeiState, inputs: Inputs) -> int:
+def _excuse(own: Loei, state: LoeiState, element: Element, inputs: Inputs) -> int:
     """The restraint of a machine in the zone that a regulator may have taken there, or 0."""
-    if not is_within_ratings(inputs):
-        return 0
-    voltage_pu = inputs.voltage.positive_pu
-    susceptance_pu = -inputs.power.imag / voltage_pu**2
-    is_raised = voltage_pu > state.flux.usual_voltage_pu + _RAISED_PU
-    if is_raised and susceptance_pu < _LIMITER_OVERSHOOT * own.capability_pu:
+    is_raised = inputs.voltage.positive_pu > state.flux.usual_voltage_pu + _RAISED_PU
+    if is_raised and is_within(inputs, _LIMITER_OVERSHOOT * own.capability_pu):
         return _RAISED
-    is_within = susceptance_pu < min(_EDGE_MARGIN * own.reach / own.xd, own.capability_pu)
-    return _WITHIN if is_within and not state.flux.is_plunging else 0
+    edge_pu = min(EDGE_MARGIN * own.reach / own.xd, own.capability_pu)
+    is_lingering = element.elapsed_s[_FALLING] > own.delay_s + _LINGERING_S
+    has_time = is_lingering or abs(inputs.power.real) < own.light_load_pu
+    return _WITHIN if has_time and is_within(inputs, edge_pu) else 0
 
 
 @inline_kernel
@@ -293,7 +303,10 @@ def _run_stages(own: Loei, state: LoeiState, element: Element, inputs: Inputs) -
         element.restraint = _RECOVERING if calm_s > own.dc_hold_s else _AFTER_FAULT
     if own.is_published:
         return
-    is_unexplained, excuse = element.operate, _excuse(own, state, inputs) if is_in_zone else 0
+    is_unexplained, excuse = (
+        element.operate,
+        _excuse(own, state, element, inputs) if is_in_zone else 0,
+    )
     if element.operate and (excuse or not is_falling):
         restrain(element, excuse if is_falling or excuse == _RAISED else _HEALTHY)
         element.timed_out = 0
@@ -380,7 +393,7 @@ FUNCTION = Function(
         "a recent fault, seen by the DC element or as a dip",
         "the flux is recovering from a fault",
         "the flux is not falling, so the field is healthy",
-        "the machine is within its capability",
+        WITHIN,
         "the voltage has risen, so the grid drives the vars in",
     ),
     alarm=Alarm(

@@ -4,6 +4,9 @@ A machine without field looks, from its terminals, like a reactance between −X
 negative-offset scheme covers that with two circles below the origin. The positive-offset scheme's
 outer circle follows the steady-state stability limit, from +Xe to −1.1·Xd. It takes in the origin,
 so a directional line keeps faults out, and it is slow unless the voltage is low too.
+
+Where X'd is large, the tip of the derived negative-offset circle lies within the capability at
+light load. It does not trip there.
 """
 
 import math
@@ -18,7 +21,12 @@ from svrelay.config.machine import Machine
 from svrelay.measure.inputs import Inputs
 from svrelay.measure.meter import impedance, magnitude
 from svrelay.protection import needs
-from svrelay.protection.capability import capability_warnings
+from svrelay.protection.capability import (
+    WITHIN,
+    capability_warnings,
+    is_within,
+    light_load_limit_pu,
+)
 from svrelay.protection.element import STAGES, Element
 from svrelay.protection.function import Characteristic, Function, Plant
 from svrelay.protection.settings import (
@@ -30,6 +38,7 @@ from svrelay.protection.settings import (
 from svrelay.protection.timers import (
     is_below,
     is_picked_up,
+    restrain,
     run_stage,
     time_out,
 )
@@ -96,6 +105,14 @@ class MhoSettings(FunctionSettings):
     undervoltage_delay_s: float = setting(
         1.0, "The time of the slow stage at such a voltage", unit="s", ge=0, le=60
     )
+    capability_pu: float | None = setting(
+        None,
+        "No stage trips short of this susceptance at a healthy voltage and current; unless given, "
+        "0.93 / xd up to 0.7 for the derived negative-offset circles, and else 0",
+        unit="pu",
+        ge=0,
+        le=5,
+    )
     hysteresis: float = setting(0.02, "A circle grows by this share once entered", ge=0, le=0.2)
     min_voltage_pu: float = setting(
         0.1,
@@ -109,6 +126,7 @@ class MhoSettings(FunctionSettings):
 class Mho(Record):
     undervoltage_pu: float
     undervoltage_delay_s: float
+    capability_pu: float
     hysteresis: float
     slope: float  # of the directional line
     count: int
@@ -135,6 +153,15 @@ def _stages(settings: MhoSettings, machine: Machine) -> list[MhoStage]:
         MhoStage(diameter_pu=round(diameter, 4), offset_pu=round(top, 4), delay_s=delay_s)
         for diameter, top, delay_s in circles
     ]
+
+
+def _derive(settings: MhoSettings, machine: Machine, _nominal_hz: float) -> MhoSettings:
+    capability_pu = settings.capability_pu
+    if capability_pu is None:
+        is_classic = not settings.stages and settings.scheme == "negative_offset"
+        capability_pu = round(light_load_limit_pu(machine), 6) if is_classic else 0.0
+    stages = _stages(settings, machine)
+    return settings.model_copy(update={"stages": stages, "capability_pu": capability_pu})
 
 
 def _configure(own: Mho, settings: MhoSettings, plant: Plant) -> None:
@@ -167,6 +194,9 @@ def step(element: Element, own: Mho, state: MhoState, inputs: Inputs) -> None:
     state.low_voltage_s = low_s + element.pass_s if is_low and offset_circle >= 0 else 0.0
     if state.low_voltage_s > own.undervoltage_delay_s:
         time_out(element, offset_circle)
+    if element.operate and not element.operated and is_within(inputs, own.capability_pu):
+        restrain(element, 1)
+        element.timed_out = 0
     element.values[0], element.values[1], element.values[2] = nearest, z.real, z.imag
 
 
@@ -195,9 +225,8 @@ FUNCTION = Function(
     state=MhoState,
     step=step,
     configure=_configure,
-    derive=lambda settings, machine, _: settings.model_copy(
-        update={"stages": _stages(settings, machine)}
-    ),
+    derive=_derive,
+    restraints=(WITHIN,),
     values=("distance_radii", "resistance_pu", "reactance_pu"),
     index_label="Distance from the nearest circle's centre (radii)",
     operates_above=False,

@@ -1,10 +1,12 @@
-"""The warning of `check`, for 10 MVA with Xd 2, against figures worked by hand."""
+"""The warning of `check`, for 10 MVA with Xd 2, and the defaults at the capability's edge."""
 
+import numpy as np
 import pytest
 
 from svrelay.config.warnings import config_warnings
+from tests.support.commissioning import drawing
 from tests.support.coordination import limiter, points
-from tests.support.injection import make_config
+from tests.support.injection import MACHINE, Signal, inject, make_config
 
 
 def line(susceptance_pu, **keys):
@@ -52,3 +54,36 @@ def test_a_trip_zone_within_the_capability_curve(tables, warns):
 def test_the_warning_names_the_key_and_the_place():
     (warning,) = config_warnings(make_config(**line(0.2)))
     assert warning.startswith("bays.g1.admittance.stages") and "9.025 MW and -2.97 Mvar" in warning
+
+
+@pytest.mark.parametrize("p_pu", [0.0, 0.3, 0.7, 0.95])
+@pytest.mark.parametrize(("xd", "xq"), [(1.0, 0.65), (1.5, 0.95), (1.8, 1.7), (2.4, 2.3)])
+def test_no_default_trips_on_a_slow_move_to_the_edge_or_while_it_stays_there(xd, xq, p_pu):
+    """The edge is rated current, 0.6 pu of vars or a field of 0.1 pu, at 0.95 pu of voltage."""
+    edge_pu = min(np.sqrt(1 - p_pu**2), 0.6, 0.895 * 0.95**2 / xd)
+
+    def voltage(t):
+        return np.interp(t, [1, 9], [1.02, 0.95])
+
+    def admittance(t):
+        return (p_pu + 1j * np.interp(t, [1, 9], [-0.2, edge_pu])) / voltage(t) ** 2
+
+    machine = MACHINE | {"xd": xd, "xq": xq, "xd_transient": 0.36}
+    config = make_config(machine=machine, loei={}, mho={}, admittance={}, ledi={})
+    outcome = inject(config, Signal(20, **drawing(admittance, voltage)).frames())
+    assert outcome.of("unblocked") and not outcome.of("trip")
+
+
+def test_the_tip_of_the_mho_circle_trips_only_if_it_was_asked_for():
+    """With Xd 1.5 and X'd 0.36 it begins at B = 0.595, and the least field gives 0.6."""
+    machine, signal = (
+        MACHINE | {"xd": 1.5, "xd_transient": 0.36},
+        Signal(1, current=0.605, current_deg=90),
+    )
+    assert (
+        "capability"
+        in inject(make_config(machine=machine, mho={}), signal.frames()).of("held")[0]["reason"]
+    )
+    assert inject(make_config(machine=machine, mho={"capability_pu": 0}), signal.frames()).of(
+        "trip"
+    )

@@ -267,3 +267,10 @@ def test_a_given_reach_is_not_moved_in_to_the_mho_circle():
     frames = admittance_step(0.85j).frames()
     assert inject(make_config(machine=machine, loei={}), frames).of("start")
     assert not inject(make_config(machine=machine, loei={"reach": 0.9}), frames).of("start")
+
+
+def test_at_heavy_load_a_lost_field_does_not_wait_for_the_edge():
+    site = site_of("turbo").without_reference().at(0.8, 0.2)
+    bench = bench_of(site, [field_loss(1.0)], loei={"loei": {}}).run(4)
+    in_zone_s = bench.first_s("trip", "loei") - bench.first_s("start", "loei")
+    assert in_zone_s == pytest.approx(0.6, abs=0.01)

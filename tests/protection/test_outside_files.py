@@ -73,3 +73,11 @@ def test_cleared_faults_of_an_independent_simulator(name, expected):
     for bay in data["bays"].values():
         bay |= ONE_STREAM
     assert operated(replayed(f"reference/{name}.pcap.gz", data)) == expected
+
+
+@pytest.mark.parametrize(
+    "name", ["reference/loss_of_field_turbo", "cases/hazards/field-loss-with-gaps"]
+)
+def test_a_loaded_machine_s_lost_field_trips_before_it_has_left_its_capability(name):
+    config = svrelay.load_config(shared(f"{name}.toml"))
+    assert "loei" in operated(svrelay.replay(shared(f"{name}.pcap.gz"), config))
