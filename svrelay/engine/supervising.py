@@ -65,6 +65,7 @@ def _watch_source(core: Core, lane: Lane, source: Source, own: Meter) -> None:
     skew_ns = recent_offset_ns(own_timing) - recent_offset_ns(lead_timing) + shift_ns
     quotient = scaled(product, 1 / max(squared(peer.positive), 1e-12))
     source.clock.is_same_size = has_kept_its_size(source.counter, quotient)
+    source.clock.has_counter_stepped = source.counter.has_failed
     watch_clock(source.clock, product, skew_ns, lane.inputs)
     # An island moves the reference's angle at will, so there a step is never merely presumed.
     if source.own_meter != _REFERENCE_METER:

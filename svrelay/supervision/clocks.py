@@ -7,7 +7,7 @@ the network moves only the arrivals, and a change in the plant only the angle.
 A step of the reference's clock also shows by itself. The grid's angle cannot jump and stay there
 while the voltage of a machine that is tied to it does not stir.
 
-Either finding lasts only while it explains the angle, so it cannot hide an island for long.
+Either finding ends once the angle contradicts it, so it cannot hide an island for long.
 """
 
 import math
@@ -22,6 +22,7 @@ from svrelay.measure.meter import Meter, angle_rad, magnitude, scaled, squared, 
 _STILL_DEG = 1.0  # arrival times that have moved by less have not moved
 TELLING_DEG = 5.0  # below any angle that a function operates on
 _TOLERANCE_SHARE, _TOLERANCE_DEG = 0.4, 15.0
+_CONTRADICTING = 2.0  # tolerances; between one and that, a drift goes on until it tells
 CONFIRMING_S = 0.1
 LATENCY_CHANGE_S = 0.3  # longer than a stream can be late: by then the angle would have followed
 FORGETTING_S = 1.0
@@ -38,6 +39,7 @@ class ClockWatch(Record):
     """Of one stream against the leading one."""
 
     is_same_size: bool  # the caller says that neither signal has grown against the other
+    has_counter_stepped: bool  # and that too; what was steady before then stays the measure
     has_been_steady: bool
     steady: complex  # the product of their phasors while their arrival times were steady
     steady_skew_ns: float
@@ -75,9 +77,11 @@ def tolerance_deg(moved_deg: float) -> float:
 
 
 @inline_kernel
-def _explains(moved_deg: float, turned_deg: float) -> bool:
-    is_near = abs(wrapped_deg(turned_deg - moved_deg)) < tolerance_deg(moved_deg)
-    return is_near and abs(moved_deg) > TELLING_DEG
+def _miss(moved_deg: float, turned_deg: float) -> float:
+    """How far the arrivals' move is from explaining the turn, in tolerances."""
+    if abs(moved_deg) <= TELLING_DEG:
+        return math.inf
+    return abs(wrapped_deg(turned_deg - moved_deg)) / tolerance_deg(moved_deg)
 
 
 @inline_kernel
@@ -104,23 +108,27 @@ def watch_clock(watch: ClockWatch, product: complex, skew_ns: int, inputs: Input
     _follow_skew(watch, skew_ns, deg_per_ns)
     if watch.passes < _MEAN_PASSES and not (watch.stepped_passes or watch.is_suspect):
         watch.steady_skew_ns = watch.mean_skew_ns
-    if not watch.has_been_steady or watch.unexplained_s > LATENCY_CHANGE_S:
-        watch.has_been_steady, watch.steady = True, product
+    is_new_latency = watch.unexplained_s > LATENCY_CHANGE_S and not watch.has_counter_stepped
+    if is_new_latency or not watch.has_been_steady:
+        watch.has_been_steady, watch.steady, watch.has_failed = True, product, False
         watch.steady_skew_ns = watch.mean_skew_ns
     moved_deg = deg_per_ns * (skew_ns - watch.steady_skew_ns)
     drifted_deg = deg_per_ns * (watch.mean_skew_ns - watch.steady_skew_ns)
-    is_telling = watch.is_suspect = max(abs(moved_deg), abs(drifted_deg)) > TELLING_DEG
-    if is_telling:
+    watch.is_suspect = is_contradicted = False
+    if max(abs(moved_deg), abs(drifted_deg)) > TELLING_DEG:
         turned_deg = math.degrees(angle_rad(product * watch.steady.conjugate()))
-        watch.is_suspect = _explains(moved_deg, turned_deg) or _explains(drifted_deg, turned_deg)
+        miss = min(_miss(moved_deg, turned_deg), _miss(drifted_deg, turned_deg))
         is_new_turn = abs(turned_deg) > TELLING_DEG / 2 and watch.is_same_size
-        watch.is_suspect &= watch.has_failed or is_new_turn
+        watch.is_suspect = miss < 1 and (watch.has_failed or is_new_turn)
+        # A fault reaches the two streams at different times, and then nothing fits.
+        is_contradicted = miss > _CONTRADICTING and (watch.is_same_size or not watch.has_failed)
+        is_contradicted |= not (watch.has_failed or is_new_turn)
     elif abs(drifted_deg) < _STILL_DEG:
         watch.steady += (product - watch.steady) * (inputs.pass_s / FORGETTING_S)
     watch.explained_s = watch.explained_s + inputs.pass_s if watch.is_suspect else 0.0
-    is_unexplained = is_telling and not watch.is_suspect
-    watch.unexplained_s = watch.unexplained_s + inputs.pass_s if is_unexplained else 0.0
-    watch.has_failed = watch.explained_s > CONFIRMING_S or (watch.has_failed and watch.is_suspect)
+    watch.unexplained_s = watch.unexplained_s + inputs.pass_s if is_contradicted else 0.0
+    watch.has_failed &= max(abs(moved_deg), abs(drifted_deg)) > TELLING_DEG / 2
+    watch.has_failed |= watch.explained_s > CONFIRMING_S
 
 
 @inline_kernel

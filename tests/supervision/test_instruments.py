@@ -142,6 +142,23 @@ def test_and_whose_frames_have_a_millisecond_of_jitter(drift, asdus):
     grid = delayed(grid, np.maximum.accumulate(arrival_s) - seconds(grid))
     outcome = run(50, Signal(12).frames(smp_synch=1), grid)
     assert "clock_fault" in outcome.conditions() and not tripped(outcome)
+    assert not outcome.of("cleared")
+
+
+@pytest.mark.parametrize("swing_deg", [-40, 25])
+def test_a_clock_fault_stands_through_a_short_swing(swing_deg):
+    grid = with_a_clock_that_lags(step(AT_S, 0, 0.002), latency_s=0.004)
+    swing = Signal(
+        3, voltage_deg=lambda t: swing_deg * np.sin(np.pi * np.clip(t - 1.5, 0, 0.25) * 4)
+    )
+    outcome = run(50, swing.frames(), grid)
+    assert not outcome.of("cleared") and outcome.first("trip", "idi") is None
+
+
+def test_but_ends_in_an_island():
+    grid = with_a_clock_that_lags(step(AT_S, 0, 0.002), latency_s=0.004)
+    island = Signal(3, frequency_hz=step(1.5, 50, 49))
+    assert 1.5 < run(50, island.frames(), grid).first("trip", "idi") < 2.2
 
 
 def test_an_island_still_trips_after_a_clock_has_stepped():
