@@ -29,7 +29,7 @@ if __name__ == "__main__":
             for key in outcome.too_late:
                 print(f"{outcome.where}: late {' '.join(key)} by {outcome.late_s[key]:.3f} s")
 
-    print("\n| Fault | Cases | False trips | Trips due | Missed | Too late | Latest |")
+    print("\n| Fault | Cases | False trips | Trips due | Missed | Over 60 ms late | Latest |")
     for strike, times_s in sorted(late_s.items()):
         came_s = [by_s for by_s in times_s if np.isfinite(by_s)]
         missed = len(times_s) - len(came_s)

@@ -153,6 +153,8 @@ def lasting_fault(rng, case, streams):
 
 # Under these a called-for trip must come in time.
 LATEST_S, _RIDDEN_THROUGH = 0.06, (random_loss, bursts, wandering_bursts, bursts_in_turn)
+# A burst and a window of real samples take 32 ms, and a function may have three streams.
+LATEST_IN_TURN_S = 3 * 0.032
 _STRIKES = (*_RIDDEN_THROUGH, any_fault, any_fault, lasting_fault)
 
 
@@ -187,16 +189,16 @@ def run_case(seed, transport=None, strike=None):
         if (key not in case.called_for or t < case.first_event_s)
         and not (key in case.timing_out and t > last_s - LATEST_S)
     }
-    late_s = {}
+    late_s, latest_s = {}, LATEST_IN_TURN_S if strike is bursts_in_turn else LATEST_S
     if strike in _RIDDEN_THROUGH:
         # The samples must go on for long enough to tell a late trip from a missed one.
-        end_s = last_s - 2 * LATEST_S
+        end_s = last_s - 2 * latest_s
         late_s = {
             key: trips.get(key, np.inf) - t for key, t in case.called_for.items() if t < end_s
         }
         for bay, function in late_s:
             if function == "breaker_failure":  # it times from the bay's first trip
                 late_s[bay, function] -= _first_s(trips, bay) - _first_s(case.called_for, bay)
-    too_late = [key for key, by_s in late_s.items() if round(by_s, 6) > LATEST_S]
+    too_late = [key for key, by_s in late_s.items() if round(by_s, 6) > latest_s]
     where = f"seed {seed}: {name}, transport {transport}, {strike.__name__} of {', '.join(streams)}"
     return Outcome(strike.__name__, where, false_trips, late_s, too_late)
