@@ -6,16 +6,17 @@ until its currents return, or the other place has none either.
 """
 
 from svrelay.compiled.callback import callback
-from svrelay.compiled.kernel import kernel
+from svrelay.compiled.kernel import inline_kernel, kernel
 from svrelay.compiled.pointers import address_of
 from svrelay.engine.sampling import NO_SIGNAL_PU
 from svrelay.engine.state import Lane, feed_at, meter_at
 from svrelay.measure.grid import PASSES_PER_CYCLE, SAMPLES_PER_CYCLE
 from svrelay.measure.inputs import CURRENT, HIGH_SIDE
-from svrelay.measure.meter import Meter, sample_at
+from svrelay.measure.meter import Meter, magnitude, sample_at
 
 _FIRST, _LAST = CURRENT.bit_length() - 1, HIGH_SIDE.bit_length() - 1
 _LOADED_PU = 0.08
+_ALIKE = 0.35  # a tap range, and the first zeros in the window
 _UNCHANGED = 0.25  # of the current that was lost; in the plant the other place would lose it all
 
 
@@ -27,6 +28,16 @@ def _peak_pu(meter: Meter, n: int, earlier_weight: float) -> float:
         earlier_pu = earlier_weight * sample_at(meter, n - PASSES_PER_CYCLE, phase)
         peak_pu = max(peak_pu, abs(sample_at(meter, n, phase) - earlier_pu))
     return peak_pu
+
+
+@inline_kernel
+def _did_flow_through(lane: Lane, number: int, other_number: int) -> bool:
+    """A breaker that opens on a fault in the zone leaves the other place's current too."""
+    own = meter_at(address_of(lane.inputs), number).positive
+    other = meter_at(address_of(lane.inputs), other_number).positive
+    own *= lane.plan.to_high_side if other_number == _LAST else 1.0
+    other *= lane.plan.to_high_side if number == _LAST else 1.0
+    return magnitude(own - other) < _ALIKE * magnitude(other)
 
 
 @kernel
@@ -41,6 +52,7 @@ def _goes_on_elsewhere(lane: Lane, number: int) -> bool:
             return True
         is_real = n not in (own.made_up_at, other.made_up_at) and not own.cause
         is_loaded = lost_pu > _LOADED_PU and _peak_pu(other, n, 0.0) > lost_pu / 2
+        is_loaded &= _did_flow_through(lane, number, other_number)
         if is_real and is_loaded and _peak_pu(other, n, 1.0) < _UNCHANGED * lost_pu:
             return True
     return False

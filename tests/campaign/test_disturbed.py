@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.campaign.disturbed import SCENARIOS, run_case, sound_case
+from tests.campaign.disturbed import SCENARIOS, replayed, run_case, sound_case
 
 CASES_EACH = 20
 
@@ -12,6 +12,13 @@ def test_called_for_trips_come_in_time_and_no_others(name):
     for seed in range(SCENARIOS.index(name), CASES_EACH * len(SCENARIOS), len(SCENARIOS)):
         outcome = run_case(seed)
         assert not (outcome.false_trips or outcome.too_late), outcome
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_on_a_sound_bus_no_merging_unit_is_blamed(name):
+    case = sound_case(name, 0)
+    raised = {event.get("condition") for event in replayed(case.config, case.frames.values())}
+    assert not raised & {"frozen", "clock_fault", "counter_jump"}
 
 
 @pytest.mark.parametrize(
