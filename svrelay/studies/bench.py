@@ -21,7 +21,6 @@ from svrelay.studies.study import Row, since
 from svrelay.studies.variants import FUNCTION_TABLES, Variant
 
 _STRIDE_S = 1.0
-_CREEPING_S = 20.0  # a rotor with a constant field can take this long to creep out of step
 _Element = tuple[str, str]  # bay and function
 _SUITED: dict[str, bool] = {}  # the few answers of `_suits`, which a sweep asks for in every case
 
@@ -146,11 +145,14 @@ class Bench:
                     self._times_s.setdefault(key, []).append(event["t"])
         return self
 
-    def run_through_slip(self, until_s: float) -> "Bench":
-        """Go on to `until_s`, but see a slip through to the next, or for two more seconds."""
+    def run_through_slip(self, until_s: float, creeping_s: float = 4.0) -> "Bench":
+        """Go on to `until_s`, but see a slip through to the next, or for two more seconds.
+
+        A rotor that is then far out is followed for `creeping_s` more.
+        """
         self.run(until_s, lambda: self.slip_s is not None)
         if self._angles_deg and self.slip_s is None and self.islanded_s is None:
-            self.run(until_s + _CREEPING_S, lambda: not 110 < abs(self._angles_deg[-1][-1]) <= 180)
+            self.run(until_s + creeping_s, lambda: not 110 < abs(self._angles_deg[-1][-1]) <= 180)
         if self.slip_s is not None:
             self.run(self.slip_s + 2, lambda: self.second_slip_s is not None)
         return self

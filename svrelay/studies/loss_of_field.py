@@ -49,7 +49,9 @@ _GROUPS = {
 
 def _finding(site: Site, bench: Bench, rivals: Sequence[Variant], known: Row) -> Finding:
     row = {"system": site.name, "p_pu": site.unit.p_pu, "q_pu": site.unit.q_pu} | known
-    row["loei_start_s"] = since(bench.first_s("start", "loei"), LEAD_S)
+    # The sources give the entry into the published zone, which the default's may lie ahead of.
+    label = "loei_published" if "loei_published" in bench.labels else "loei"
+    row["loei_start_s"] = since(bench.first_s("start", label), LEAD_S)
     row["slip_s"] = since(bench.slip_s, LEAD_S)
     return Finding(row | bench.trips(LEAD_S) | verdicts(bench, rivals), bench.scenario)
 

@@ -24,6 +24,7 @@ from svrelay.studies.zones import NEED_A_DELTA, is_behind_a_delta
 SEED, COUNT = 2029, 2000  # tune on seed 1, so that this one stays unseen
 _QUICK_COUNT = 30
 _FIELD_LOSS_RUN_S = 30.0
+_CREEPING_S = 20.0  # a rotor with a constant field can take this long to creep out of step
 _SITES = (
     ("turbo", "G1"), ("hydro", "G1"), ("unit-600", "G1"), ("biomass", "G1"), ("feeder", "SG1"),
     ("feeder", "SG2"), ("feeder-inverter", "PV1"),
@@ -83,7 +84,7 @@ def _run(
     elif KINDS[kind].needs == "tie":
         bench.run(last_s + ISLAND_LIMIT_S + 0.1)
     else:
-        bench.run_through_slip(last_s + SWING_S)
+        bench.run_through_slip(last_s + SWING_S, _CREEPING_S)
     row = {"seed": seed, "system": site.name, "source": site.source, "kind": kind}
     row |= {"p_pu": round(site.unit.p_pu, 4), "q_pu": round(site.unit.q_pu, 4)}
     scenario = site.scenario
