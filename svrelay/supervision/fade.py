@@ -15,6 +15,8 @@ suspect if more of its fall has no cause than has a plain one, and the VTs are b
 has none. And when a fault is cleared, the voltage must rise by X'' times the current's fall.
 """
 
+import math
+
 from svrelay.compiled.kernel import inline_kernel, kernel
 from svrelay.compiled.records import Record
 from svrelay.measure.grid import PASSES_PER_CYCLE
@@ -26,10 +28,12 @@ SUDDEN_PASSES = 2 * PASSES_PER_CYCLE
 
 _STRETCH_PU = 0.05
 _MOST_REACTANCE_PU = 1.5  # of the grid, or of the machine within a few seconds
+_SYNCHRONOUS_REACTANCE_PU = 2.2
 _LEAST_REACTANCE_PU = 0.08  # below any machine's subtransient one
 _FAULT_PU = 1.5  # more than a swing that the machine rides out
 KEPT_POWER = 0.12  # a turbine's power stays, but the rotor takes some as its angle grows
-_LEVEL = 0.1
+_LEVEL, _LEFT, _TURNED = 0.15, 0.7, math.cos(math.radians(20))
+_LEAST_FAULT_PASSES = PASSES_PER_CYCLE + PASSES_PER_CYCLE // 2  # no breaker is faster
 _OFF_FREQUENCY = 0.02
 _STEP_SHARE = 0.4  # a step bends a phasor's path by 0.7 of its size, and a swing by 0.02
 _HALF_SPAN = 14  # passes; a step and the last pole of a breaker are through the window in two
@@ -44,6 +48,8 @@ class Fade(Record):
     has_kept_power: bool  # since the fall began
     is_powered: bool  # it did so for too long to be an impedance
     unexplained_pu: float
+    reactive_pu: float  # the current when the fall began
+    fault_passes: int
     cleared_at: int  # the last pass on which a fault's current had just stepped back to load
     stepped_at: int  # the last pass with a step in the current
 
@@ -76,14 +82,29 @@ def _is_like_a_load(fade: Fade, inputs: Inputs) -> bool:
 
 
 @inline_kernel
+def is_mostly_unexplained(fade: Fade, steady_pu: float) -> bool:
+    """Over a long fall, a machine that loses its flux needs least reactive current for it."""
+    moved_pu = abs(fade.power.imag / max(fade.voltage_pu, DEAD_PU) - fade.reactive_pu)
+    is_slow_loss = moved_pu * _SYNCHRONOUS_REACTANCE_PU > steady_pu - fade.voltage_pu
+    return fade.unexplained_pu > fade.explained_pu and not (is_slow_loss and fade.load_like_pu > 0)
+
+
+@inline_kernel
 def _judge_clearing(fade: Fade, inputs: Inputs, lost_pu: float) -> None:
-    """No fault's current decays to half within a cycle and a half, or far from a level start."""
+    """A fault's current may decay as fast, but not from a level start, and it keeps its angle."""
     voltage, current, before = inputs.voltage, inputs.current, inputs.n - 2 * _HALF_SPAN
-    fault_pu = magnitude(_past(current, before))
+    fault = _past(current, before)
+    fault_pu = magnitude(fault)
+    fade.fault_passes = fade.fault_passes + 1 if fault_pu > _FAULT_PU else 0
     was_level = abs(magnitude(current.earlier[0]) - fault_pu) < _LEVEL * fault_pu
-    left_pu = min(_FAULT_PU, fault_pu * (1 - 3 * _LEVEL if was_level else 0.5))
-    is_load = current.lowest_pu > LOADED_PU and current.highest_pu < left_pu
-    if is_load and fault_pu > _FAULT_PU:
+    was_level &= fade.fault_passes > _LEAST_FAULT_PASSES
+    is_load = current.lowest_pu > LOADED_PU and current.highest_pu < min(
+        _FAULT_PU, _LEFT * fault_pu
+    )
+    has_turned = (
+        current.positive * fault.conjugate()
+    ).real < _TURNED * current.positive_pu * fault_pu
+    if was_level and is_load and has_turned:
         rise_pu = voltage.positive_pu - magnitude(_past(voltage, before))
         has_stayed = rise_pu < _LEAST_REACTANCE_PU * (fault_pu - current.positive_pu)
         fade.explained_pu = fade.load_like_pu = 0.0

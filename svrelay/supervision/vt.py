@@ -28,7 +28,13 @@ from svrelay.compiled.records import Floats, Record
 from svrelay.measure.grid import PASSES_PER_CYCLE
 from svrelay.measure.inputs import DEAD_PU, Inputs
 from svrelay.measure.meter import Meter, magnitude, squared
-from svrelay.supervision.fade import KEPT_POWER, SUDDEN_PASSES, Fade, weigh_fall
+from svrelay.supervision.fade import (
+    KEPT_POWER,
+    SUDDEN_PASSES,
+    Fade,
+    is_mostly_unexplained,
+    weigh_fall,
+)
 from svrelay.supervision.fall import Fall, is_falling
 from svrelay.supervision.machine_state import IDLE_PU, LOADED_PU
 
@@ -163,6 +169,7 @@ def _judge_fade(
     if n == state.steady_at + 1:
         fade.voltage_pu, fade.power = state.steady_positive_pu, state.steady_power
         fade.explained_pu = fade.load_like_pu = fade.unexplained_pu = 0.0
+        fade.reactive_pu = state.steady_power.imag / max(state.steady_positive_pu, DEAD_PU)
         fade.has_kept_power, fade.is_powered = True, False
     power_pu = state.steady_power.real
     fade.has_kept_power &= abs(inputs.power.real - power_pu) < KEPT_POWER * abs(power_pu)
@@ -173,7 +180,7 @@ def _judge_fade(
         return
     is_sudden = n - state.steady_at <= SUDDEN_PASSES
     weigh_fall(fade, inputs, state.steady_hz, is_sudden, limit_pu, lost_pu)
-    if fade.unexplained_pu > fade.explained_pu and state.steady_pu:
+    if state.steady_pu and is_mostly_unexplained(fade, state.steady_positive_pu):
         least_pu = max(_SEQUENCE_PU, fade.explained_pu + fade.load_like_pu / 2)
         is_lost = lowest_pu < lost_pu and fade.unexplained_pu > least_pu
         voltage.is_suspect |= is_lost or n < state.fall.until

@@ -77,7 +77,13 @@ def test_a_real_loss_is_not_held(name):
     assert outcome.first("trip") == pytest.approx(AT_S + 0.375 + 0.31, abs=0.01)
 
 
-@pytest.mark.parametrize("decay_s", [0.05, 0.2, 0.5])
+def test_a_machine_that_sinks_towards_a_slip_with_little_current_raises_no_alarm():
+    voltage = falling(AT_S, 3.2, 0.2)
+    current = np.interp(voltage, (0.2, 0.6, 1), (0.65, 0.62, 0.43)) + 0.55j * (1 - voltage)
+    assert operations(run(voltage, current, {"undervoltage": {}})) == ["undervoltage"]
+
+
+@pytest.mark.parametrize("decay_s", [0.015, 0.03, 0.05, 0.2, 0.5])
 @pytest.mark.parametrize("fault_pu", [0.0, 0.1, 0.25])
 def test_a_fault_current_that_decays_to_the_load_trips(decay_s, fault_pu):
     current = np.where(SINCE, -1j * (0.8 + 2.5 * np.exp(-SINCE / decay_s)), LOAD)
