@@ -26,7 +26,7 @@ from svrelay.supervision.machine_state import LOADED_PU
 
 SUDDEN_PASSES = 2 * PASSES_PER_CYCLE
 
-_STRETCH_PU = 0.05
+_STRETCH_PU, _RISE_PU = 0.05, 0.15
 _MOST_REACTANCE_PU = 1.5  # of the grid, or of the machine within a few seconds
 _SYNCHRONOUS_REACTANCE_PU = 2.2
 _LEAST_REACTANCE_PU = 0.08  # below any machine's subtransient one
@@ -49,6 +49,7 @@ class Fade(Record):
     is_powered: bool  # it did so for too long to be an impedance
     unexplained_pu: float
     reactive_pu: float  # the current when the fall began
+    is_fault: bool  # it began with a fault's current, and has not risen as it does between slips
     fault_passes: int
     cleared_at: int  # the last pass on which a fault's current had just stepped back to load
     stepped_at: int  # the last pass with a step in the current
@@ -109,7 +110,8 @@ def _judge_clearing(fade: Fade, inputs: Inputs, lost_pu: float) -> None:
         has_stayed = rise_pu < _LEAST_REACTANCE_PU * (fault_pu - current.positive_pu)
         fade.explained_pu = fade.load_like_pu = 0.0
         fade.cleared_at, fade.stepped_at = inputs.n, 0
-        fade.unexplained_pu = 1.0 if has_stayed and voltage.highest_pu < lost_pu else 0.0
+        is_lost = has_stayed and fade.is_fault and voltage.highest_pu < lost_pu
+        fade.unexplained_pu = 1.0 if is_lost else 0.0
 
 
 @kernel
@@ -124,6 +126,8 @@ def weigh_fall(
         fade.stepped_at = n
         if is_sudden:  # the voltage may have shown it first
             fade.explained_pu, fade.unexplained_pu = fade.explained_pu + fade.unexplained_pu, 0.0
+    fade.is_fault |= is_sudden and current.highest_pu > _FAULT_PU
+    fade.is_fault &= voltage.positive_pu < magnitude(_past(voltage, n - 2 * _HALF_SPAN)) + _RISE_PU
     if n - max(voltage.made_up_at, current.made_up_at) < PASSES_PER_CYCLE:
         return
     _judge_clearing(fade, inputs, lost_pu)
