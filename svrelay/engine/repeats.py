@@ -33,7 +33,7 @@ from svrelay.wire.frames import NS_PER_S
 
 _POINTS = PASSES_PER_CYCLE + 5  # one a pass, for as long as a sample stays in a phasor
 _LEAST_PU, _LEAST_SHARE = 0.03, 0.05  # no differential is set below these
-_FAULT_PU = 0.1
+_FAULT_PU, _PLAIN_FAULT_PU = 0.1, 1.0
 _ERROR_PU, _ERROR_SHARE = 0.05, 0.12  # two CTs' errors, and half a sample of lag
 _TELLING_PASSES = 3
 _NO_VALUE = complex(math.nan, math.nan)
@@ -147,13 +147,16 @@ def watch_repeats(core: Core, lane: Lane, source: Source) -> None:
     do_differ = differential_pu > max(_LEAST_PU, _LEAST_SHARE * size_pu)
     do_differ &= not (own.cause or peer.cause or watch.has_failed)
     counter = source.counter
-    is_saturated = counter.is_in_doubt and (is_distorted(own) or is_distorted(peer))
+    # Saturation or inrush on top of a step would leave that unexplained too.
+    is_unclear = counter.is_in_doubt and (
+        differential_pu < _PLAIN_FAULT_PU or is_distorted(own) or is_distorted(peer)
+    )
     is_open = (counter.is_in_doubt and counter.has_jumped) or source.clock.is_suspect
     is_open |= watch.fault_passes < _TELLING_PASSES
     lag = _find_lag(lane, source, turn, size_pu, cycle) if do_differ and is_open else 0
     # Only its start tells a fault that is fed alike from both ends, so that finding is kept.
     is_fault = watch.fault_passes >= _TELLING_PASSES or differential_pu > _FAULT_PU
-    is_fault &= do_differ and not (lag or is_saturated)
+    is_fault &= do_differ and not (lag or is_unclear)
     watch.fault_passes = watch.fault_passes + 1 if is_fault else 0
     watch.is_suspect = lag != 0
     if counter.is_in_doubt and watch.fault_passes > _POINTS:  # no step explains it

@@ -44,12 +44,13 @@ from svrelay.protection.two_ends import (
     swing_pu,
 )
 
-_SATURATION, _INRUSH, _OVERFLUXING = 1, 2, 3
+_SATURATION, _INRUSH, _OVERFLUXING, _FAILED_CT = 1, 2, 3, 4
 _RESTRAINED, _UNRESTRAINED = 0, 1
 # While a wave enters the window its harmonics read at random, so their absence has to last.
 _FREE_PASSES = PASSES_PER_CYCLE // 2
 _GAPLESS_PASSES = 3 * PASSES_PER_CYCLE  # the first cycles of a deep inrush have the shortest gaps
 _GAP_SHARE = 0.2  # of the peak; what a saturated CT or ringing leaves in a gap is less
+_MOST_LOAD_PU = 1.2  # an open CT leaves no larger a differential current
 _NOISE_PU = 0.02
 _MOST_OVERFLUXING_PU = 2.0  # the fifth harmonic of a larger current comes from a saturated CT
 
@@ -236,7 +237,10 @@ def step(element: Element, parameters: Parameters, state: State, inputs: Inputs)
     is_heavy = is_above(element, _UNRESTRAINED, largest_pu, parameters.unrestrained_pu, margin_pu)
     run_stage(element, _UNRESTRAINED, is_heavy, 0.0)
     has_waited = element.elapsed_s[_RESTRAINED] > 2 * PASSES_PER_CYCLE * element.pass_s
-    if started and has_waited and not (is_free or is_heavy):
+    has_failed_ct = inputs.current.has_failed or inputs.high_side.has_failed
+    if started and has_failed_ct and largest_pu < _MOST_LOAD_PU:
+        restrain(element, _FAILED_CT)
+    elif started and has_waited and not (is_free or is_heavy):
         restrain(element, state.restraint if is_faulted else _SATURATION)
 
 
@@ -263,5 +267,6 @@ FUNCTION = Function(
         SATURATION_RESTRAINT,
         "the second harmonic shows inrush",
         "the fifth harmonic shows overfluxing",
+        "a CT has failed, and load explains the differential current",
     ),
 )

@@ -74,7 +74,9 @@ def _judge_break(watch: Pairings, own: Meter, peer: Meter) -> None:
     moved = max(watch.most_skew - watch.turned_skew, watch.turned_skew - watch.least_skew)
     is_calm = _has_kept_its_size(own, watch.own_pu) and _has_kept_its_size(peer, watch.peer_pu)
     is_restart = watch.was_blocked and watch.own_pu < LIVE_PU
-    has_stepped = watch.has_failed or watch.lone_jumps != watch.judged_jumps
+    has_jumped = watch.lone_jumps != watch.judged_jumps
+    has_stepped = watch.has_failed or has_jumped
+    watch.has_failed &= not has_jumped  # it may have stepped back, so it is judged anew
     if moved < LEAST_LAG / 2 and (is_restart or not is_calm) and not has_stepped:
         watch.hidden = 0.0
     watch.judged_jumps = watch.lone_jumps

@@ -14,6 +14,11 @@ def test_called_for_trips_come_in_time_and_no_others(name):
         assert not (outcome.false_trips or outcome.too_late), outcome
 
 
+@pytest.mark.parametrize("seed", [7003166, 9103506], ids=["whole cycles", "under inrush"])
+def test_a_counter_that_steps_while_another_stream_is_late(seed):
+    assert not run_case(seed).false_trips
+
+
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_on_a_sound_bus_no_merging_unit_is_blamed(name):
     case = sound_case(name, 0)

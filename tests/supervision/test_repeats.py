@@ -117,6 +117,26 @@ def test_a_clock_that_has_slipped_stays_found_through_an_external_fault(zone, lo
     assert not outcome.of("trip") and "clock_fault" in outcome.conditions()
 
 
+@pytest.mark.parametrize("load", [0.02, 0.8])
+def test_a_counter_that_steps_back_puts_the_differential_back_in_service(load):
+    unit = unit_with(load, 1.4, np.inf, 0, sequences(-3j))
+    usual, stepped = (
+        unit.frames("neutral"),
+        delayed(unit.frames("neutral", counter_shift=-40), 0.01),
+    )
+    is_stepped = unit.during(BREAK_S, 1)
+    frames = unit.frames("stream"), usual.take(~is_stepped), stepped.take(is_stepped)
+    assert 1.4 < inject(CONFIGS["neutral"], *frames).first("trip") < 1.46
+
+
+@pytest.mark.parametrize("phase", range(3))
+def test_an_open_terminal_ct_holds_the_transformer_differential_until_there_is_a_fault(phase):
+    unit = unit_with(0.8, 1.2, np.inf, 0, sequences(-4j))
+    unit.current[unit.during(0.8), phase] = 0
+    outcome = run(unit, "high_side", 1)
+    assert "ct_failure" in outcome.conditions() and 1.2 < outcome.first("trip") < 1.26
+
+
 def test_a_shorter_path_that_passes_for_a_jump_costs_no_trip():
     unit = unit_with(0.8, 0.54, np.inf, 0, sequences(-3j))
     star = without(unit.frames("neutral", latency_s=0.004), BREAK_S + 0.004, BREAK_S + 0.008)
