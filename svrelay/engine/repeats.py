@@ -159,9 +159,10 @@ def watch_repeats(core: Core, lane: Lane, source: Source) -> None:
     is_fault &= do_differ and not (lag or is_unclear)
     watch.fault_passes = watch.fault_passes + 1 if is_fault else 0
     watch.is_suspect = lag != 0
-    # No step explains it, and the lane has seen clean currents in all that was compared.
-    compared_passes = _POINTS + abs(watch.skew - watch.turned_skew) / SAMPLES_PER_PASS
-    if counter.is_in_doubt and watch.fault_passes > compared_passes:
+    # Every step was tried, none explains it, and the lane has seen those currents to be clean.
+    moved = abs(watch.skew - watch.turned_skew)
+    is_refuted = watch.fault_passes > _POINTS + moved / SAMPLES_PER_PASS
+    if counter.is_in_doubt and is_refuted and moved < source.alignment.max_apart_samples:
         end_doubt(counter, source.alignment.skew_ns)
     if not lag:
         watch.explained_passes = watch.repeating_passes = 0
