@@ -162,6 +162,10 @@ def watch_repeats(core: Core, lane: Lane, source: Source) -> None:
     # Every step was tried, none explains it, and the lane has seen those currents to be clean.
     moved = abs(watch.skew - watch.turned_skew)
     is_refuted = watch.fault_passes > _POINTS + moved / SAMPLES_PER_PASS
+    # A shorter path may pass for a jump ahead, but a jump back is a step, whatever hides its size.
+    is_refuted &= (
+        not counter.has_jumped or watch.jumped_side * (watch.skew - watch.turned_skew) <= 0
+    )
     if counter.is_in_doubt and is_refuted and moved < source.alignment.max_apart_samples:
         end_doubt(counter, source.alignment.skew_ns)
     if not lag:

@@ -51,6 +51,7 @@ class Pairings(Record):
     is_broken: bool
     was_blocked: bool
     judged_jumps: int
+    jumped_side: int  # above 0 if the last lone jump was the stream's, below if the leader's
     own_pu: float  # before the break
     peer_pu: float
 
@@ -75,6 +76,7 @@ def _judge_break(watch: Pairings, own: Meter, peer: Meter) -> None:
     is_calm = _has_kept_its_size(own, watch.own_pu) and _has_kept_its_size(peer, watch.peer_pu)
     is_restart = watch.was_blocked and watch.own_pu < LIVE_PU
     has_jumped = watch.lone_jumps != watch.judged_jumps
+    watch.jumped_side = watch.lone_jumps - watch.judged_jumps if has_jumped else watch.jumped_side
     has_stepped = watch.has_failed or has_jumped
     watch.has_failed &= not has_jumped  # it may have stepped back, so it is judged anew
     if moved < LEAST_LAG / 2 and (is_restart or not is_calm) and not has_stepped:
