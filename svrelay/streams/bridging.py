@@ -48,19 +48,31 @@ def _miss(stream: Stream, before: Sample, after: Sample, steps: int) -> float:
 
 
 @kernel
+def _distortion(stream: Stream, last_index: int) -> float:
+    """The largest miss of one step, over a beat of the fifth and seventh harmonics.
+
+    It is not known unless the last three samples are real. One that was interpolated lies on a sine
+    wave however distorted the signal is.
+    """
+    order, largest, real = stream.order, 0.0, 0
+    beat = max(2, stream.rate // (6 * stream.subscription.nominal_hz))
+    for index in range(last_index - beat, last_index + 1):
+        slot = slot_of(order, index)
+        real = real + 1 if slot.index == index and not slot.interpolated else 0
+        if real >= 3:
+            largest = max(largest, _miss(stream, slot_of(order, index - 1), slot, 1))
+    return largest if real >= 3 else math.nan
+
+
+@kernel
 def only_the_counter_moved(stream: Stream, before: Sample, after: Sample) -> bool:
     """Whether the voltages run on unbroken across what smpCnt says is a gap."""
-    order, steps = stream.order, after.index - before.index
-    for index in range(before.index - 2, before.index):
-        # A sample that was interpolated lies on a sine wave however distorted the signal is.
-        if slot_of(order, index).index != index or slot_of(order, index).interpolated:
-            return False
-    earlier = slot_of(order, before.index - 1)
+    steps = after.index - before.index
     volts = max(abs(before.values[0]), abs(before.values[1]), abs(before.values[2]))
     if volts <= _HEALTHY_OF_LIVE * stream.subscription.live_volts:
         return False
     # Distortion makes each step miss a little, and those misses add up across a gap.
-    distortion = _miss(stream, earlier, before, 1)
+    distortion = _distortion(stream, before.index)
     if_unbroken = _miss(stream, before, after, 1)
     least_miss = max(_TELLING_MISS, distortion * steps * (steps + 1), 4 * if_unbroken)
     is_clean = distortion < _MOST_DISTORTION and if_unbroken < _MOST_DISTORTION

@@ -2,7 +2,14 @@
 
 import pytest
 
-from tests.campaign.disturbed import SCENARIOS, lasting_fault, replayed, run_case, sound_case
+from tests.campaign.disturbed import (
+    SCENARIOS,
+    bursts_in_turn,
+    lasting_fault,
+    replayed,
+    run_case,
+    sound_case,
+)
 
 CASES_EACH = 20
 
@@ -17,6 +24,10 @@ def test_called_for_trips_come_in_time_and_no_others(name):
 @pytest.mark.parametrize("seed", [7003166, 9103506], ids=["whole cycles", "under inrush"])
 def test_a_counter_that_steps_while_another_stream_is_late(seed):
     assert not run_case(seed).false_trips
+
+
+def test_a_short_gap_in_a_distorted_voltage_is_no_jump():
+    assert not run_case(1083851, 2, bursts_in_turn).too_late
 
 
 def test_a_counter_that_jumps_just_before_a_ct_saturates():
