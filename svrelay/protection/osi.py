@@ -71,6 +71,11 @@ class OsiSettings(DcElementSettings):
         ge=0,
         le=10,
     )
+    separations: bool | None = setting(
+        None,
+        "Whether stage 2 also trips for a slip beyond the reach, once the admittance has gone "
+        "right round; true unless reach_pu is given",
+    )
     swing_voltage_pu: float = setting(
         0.9, "Above this terminal voltage no swing is at 180°, however many vars the machine gives",
         unit="pu", ge=0.3, le=1.2,
@@ -128,12 +133,20 @@ def _reach_pu(settings: OsiSettings, machine: Machine) -> float:
     return round(max(_REACH_PER_TRANSIENT * machine.given("xd_transient"), transformer_pu), 6)
 
 
+def _derive(settings: OsiSettings, machine: Machine, _nominal_hz: float) -> OsiSettings:
+    derived: dict[str, float | bool] = {"reach_pu": _reach_pu(settings, machine)}
+    if settings.separations is None:
+        derived["separations"] = settings.reach_pu is None
+    return settings.model_copy(update=derived)
+
+
 def _configure(own: Osi, settings: OsiSettings, plant: Plant) -> None:
     own.is_published = settings.variant == "published"
     own.x_steady = plant.machine.xq or plant.machine.given("xd")
     transient_pu = plant.machine.given("xd_transient")
     own.swing.behind = complex(plant.machine.rs, transient_pu)
     own.swing.circle = transient_pu / (transient_pu + _reach_pu(settings, plant.machine))
+    own.swing.loop_top = -math.inf if settings.separations else own.swing.circle
     own.swing.verdict_s = settings.delay_s + _VERDICT_S
     for name in SwingRules.__annotations__.keys() & OsiSettings.model_fields.keys():
         setattr(own.swing, name, getattr(settings, name))
@@ -220,9 +233,7 @@ FUNCTION = Function(
     step=step,
     steps_while_blocked=True,
     configure=_configure,
-    derive=lambda settings, machine, _: settings.model_copy(
-        update={"reach_pu": _reach_pu(settings, machine)}
-    ),
+    derive=_derive,
     characteristic=_characteristic,
     values=("index", "advance_deg", "power_pu"),
     index_label="OSI, cosine of the angle from U to E'",

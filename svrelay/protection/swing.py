@@ -21,13 +21,13 @@ from svrelay.measure.grid import PASSES_PER_CYCLE
 from svrelay.measure.inputs import Inputs
 from svrelay.measure.meter import angle_rad, magnitude, scaled, wrapped_deg
 from svrelay.protection.element import Element
+from svrelay.protection.loop import OWN_SHARE, Loop, forget_loop, has_closed_loop
 from svrelay.protection.switching import Switching, has_just_settled, is_smooth, watch_switching
 
 # The locus is followed as X'd·S/E'², which is j at a terminal fault. The swing circle is then the
 # half plane above X'd/(X'd + reach).
 _CLOSE = 0.45  # a fault within about X'd of the terminals lies above this
 _BLINDER = 0.03  # per unit; less than this is within the instruments' errors of zero
-_OWN_SHARE = 0.5  # of the slip's speed: the rotor must do more of the moving than the far side
 _QUARTER_TURN_DEG = 90.0  # the circle's edge, and the most that the angle at the reach is out by
 _SHAFT_MARGIN = 0.2  # a share, for losses and the governor
 _SHAFT_S, _GRID_S = 5.0, 2.0  # a turbine's lag, and a slow swing's period: times to forget in
@@ -42,7 +42,8 @@ class SwingRules(Record):
     slip_angle_deg: float
     grid_rocof_hz_per_s: float
     drained_share: float
-    verdict_s: float  # for which a slip during a fault is told after the clearing
+    loop_top: float  # that a loop must rise to
+    verdict_s: float  # for which a loop, or a slip during a fault, is told afterwards
 
 
 class Swing(Record):
@@ -62,6 +63,8 @@ class Swing(Record):
     side_deg: float
     own_share: float  # of the speed of the last crossings, which the turn of E' explains
     has_crossed: bool
+    loop: Loop
+    looped_s: float  # still to go
     # The fault:
     fault_s: float  # 0 while there is none
     before: complex  # the locus as it began
@@ -88,7 +91,7 @@ def is_short_of_slipping(swing: Swing) -> bool:
 
 @inline_kernel
 def has_crossed(swing: Swing) -> bool:
-    return swing.has_crossed and is_past_return(swing, -swing.side)
+    return (swing.has_crossed and is_past_return(swing, -swing.side)) or swing.looped_s > 0
 
 
 @inline_kernel
@@ -119,7 +122,7 @@ def _judge_crossing(swing: Swing, point: complex) -> None:
     swing.own_share = min(max(swing.own_share / 2 + share, 0.0), 1.0)
     # A fault's losses may brake the whole grid, so only the way that the shaft drives counts.
     is_driven = swing.side * swing.shaft_pu > (_BLINDER if swing.fault_s else -_BLINDER)
-    is_own = swing.own_share > _OWN_SHARE or point.imag > 1  # no neighbour's centre is in here
+    is_own = swing.own_share > OWN_SHARE or point.imag > 1  # no neighbour's centre is in here
     is_coming_back = swing.side * swing.advance_deg < -_QUARTER_TURN_DEG
     swing.has_crossed = is_driven and is_own and not is_coming_back
 
@@ -206,7 +209,7 @@ def _restart(swing: Swing, inputs: Inputs) -> None:
         swing.grid_hz, swing.shaft_pu = inputs.frequency.median_hz, swing.power_pu
         swing.unfit_s = math.inf
     swing.close_s = swing.advance_deg = swing.fault_s = swing.fault_deg = swing.verdict_s = 0.0
-    swing.side, swing.switching_deg = 0, 0.0
+    swing.side, swing.switching_deg, swing.looped_s = 0, 0.0, 0.0
     swing.has_crossed = swing.has_had_flux = swing.is_drained = False
 
 
@@ -226,7 +229,7 @@ def track_swing(rules: SwingRules, swing: Swing, element: Element, inputs: Input
         return
 
     swing.unfit_s = 0.0
-    point = scaled(power, rules.behind.imag / max(inner_pu, _DEAD_PU) ** 2)
+    locus = point = scaled(power, rules.behind.imag / max(inner_pu, _DEAD_PU) ** 2)
     if voltage_pu > rules.swing_voltage_pu:  # many vars at a healthy voltage are a forced field
         point = complex(point.real, min(point.imag, 0.0))
     # Scaled like this, the power stays bounded when either voltage vanishes.
@@ -242,8 +245,14 @@ def track_swing(rules: SwingRules, swing: Swing, element: Element, inputs: Input
         swing.own_share *= 1 - pass_s / _GRID_S
         swing.grid_hz += slip_hz * pass_s / _GRID_S
         swing.shaft_pu += (swing.power_pu - swing.shaft_pu) * pass_s / _SHAFT_S
+    swing.loop.turn_deg += 360 * slip_hz * pass_s
     if not element.is_held:
         swing.verdict_s = max(swing.verdict_s - pass_s, 0.0)
+        swing.looped_s = max(swing.looped_s - pass_s, 0.0)
+    if not is_arc:
+        forget_loop(swing.loop, locus)
+    elif not element.is_held and has_closed_loop(swing.loop, locus, rules.loop_top):
+        swing.looped_s = rules.verdict_s
     _watch_fault(rules, swing, point, 360 * slip_hz * pass_s, pass_s)
     _watch_flux(rules, swing, inner_pu / max(voltage_pu, _DEAD_PU), is_arc)
     if not (element.is_held and is_arc):
