@@ -6,7 +6,8 @@ mean of their sizes. Two things raise a differential current with no fault in th
 A wild sample moves a phasor for a whole cycle. So the samples must bear the phasor out.
 
 A CT may saturate in an external fault. It takes a moment to do so, and until then both ends rise
-together. A phase that has seen this is *wary* for a while, and then operates only on what no
+together. It may also saturate at a small current with a lasting offset, such as a transformer's
+inrush. A phase that has seen either is *wary* for a while, and then operates only on what no
 saturated CT can give: currents that flow in from both ends; a clean sine wave at both ends, or at
 the end with far less current; a differential current without gaps, since a CT leaves saturation
 each time its current passes zero; or a current that leaves zero far more steeply than the other
@@ -30,6 +31,8 @@ KEPT = 64
 _DROP_OUT = 0.95
 _AGREEMENT = 0.6  # of that step; a fault in the zone gives a difference of 2 or more
 _WARY_S = 1.0  # outlasts the offset of a fault current near a generator
+_OFFSET_PU = 0.03  # a CT that loses this much of an offset is out by twice that in its phasor
+_OFFSET_CYCLES = 3  # a fault in the zone has an offset too, but has picked up by then
 _WILD_SPAN = PASSES_PER_CYCLE + 5  # how long a wild sample stays in a phasor
 _LEAST_RUN = 4  # passes; one wild sample of a record with 16 a cycle spreads over three
 CLEAN = 0.15  # distortion over fundamental; a decaying offset alone leaves about 0.1
@@ -64,6 +67,7 @@ class TwoEnds(Record):
     differential_pu: Annotated[Floats, 3]
     restraint_pu: Annotated[Floats, 3]
     wary_s: Annotated[Floats, 3]
+    offset_cycles: Annotated[Integers, 3]
     above_passes: Annotated[Integers, 3]  # of the characteristic
     credible_passes: Annotated[Integers, 3]
     verdicts: Annotated[Integers, 3]
@@ -240,6 +244,20 @@ def _is_no_saturation(ends: TwoEnds, slopes: Slopes, phase: int, n: int) -> bool
     )
 
 
+@kernel
+def _carries_offset(ends: TwoEnds, phase: int, n: int) -> bool:
+    """Both ends show it, or one loses it in pulses. An instrument's own offset is steady."""
+    first = second = 0.0
+    for back in range(PASSES_PER_CYCLE):
+        first += _sample(ends, 0, phase, n - back)
+        second += _sample(ends, 1, phase, n - back)
+    offset = max(abs(first), abs(second)) / PASSES_PER_CYCLE
+    if offset < _OFFSET_PU:
+        return False
+    lost, _, distortion = _wave(ends, phase, n, 1, -1)
+    return bool(abs(lost) < max(offset / 2, distortion))
+
+
 @inline_kernel
 def _watch_for_through_fault(
     ends: TwoEnds, slopes: Slopes, element: Element, phase: int, n: int
@@ -256,6 +274,10 @@ def _watch_for_through_fault(
         is_wary |= has_stepped and ends.verdicts[phase] == CLEAR  # beside a wild sample
     else:
         is_wary = has_stepped or ends.restraint_pu[phase] > slopes.knee_pu
+        if n % PASSES_PER_CYCLE == phase:
+            has_offset = _carries_offset(ends, phase, n)
+            ends.offset_cycles[phase] = ends.offset_cycles[phase] + 1 if has_offset else 0
+            is_wary |= ends.offset_cycles[phase] >= _OFFSET_CYCLES
     ends.wary_s[phase] = _WARY_S if is_wary else max(0.0, ends.wary_s[phase] - element.pass_s)
 
 

@@ -64,6 +64,37 @@ def test_an_external_fault_with_a_saturated_ct_does_not_trip(size, knee, remanen
         assert external_fault(size, knee, remanence, end, angle_deg, until_s).trip_s(**ON) is None
 
 
+def with_inrush(peak, knee, duration_s=4):
+    """A transformer's inrush grows slowly on the load, as it does in sympathy with another's."""
+    unit = Unit(duration_s, load=0.4)
+    pulses = np.maximum(np.sin(unit.angle) - 0.4, 0) / 0.6 * np.minimum(unit.t / 0.8, 1)
+    unit.neutral[:, 0] += peak * pulses
+    unit.current[:, 0] = through_ct(unit.neutral[:, 0], knee)
+    return unit
+
+
+@pytest.mark.parametrize(("peak", "knee"), list(itertools.product((0.6, 1, 1.5), (2, 5, 20))))
+def test_a_ct_that_a_lasting_offset_saturates_below_the_knee_does_not_trip(peak, knee):
+    unit = with_inrush(peak, knee)
+    assert abs(unit.neutral - unit.current).max() > 0.25
+    assert unit.trip_s(**ON) is None
+
+
+@pytest.mark.parametrize("size", [0.5, 3])
+@pytest.mark.parametrize("knee", [20, 1000], ids=["saturated", "sound"])
+def test_a_fault_between_phases_during_such_an_offset_trips(size, knee):
+    unit = with_inrush(1, knee, 2.3)
+    unit.neutral += np.outer(unit.fault(size, 2, 90)[:, 0], [1, -1, 0])
+    assert 2 < unit.trip_s(**ON) < 2.06
+
+
+def test_an_instrument_s_steady_offset_does_not_slow_it():
+    unit = Unit(0.6)
+    unit.current[:, 0] += 0.1
+    unit.neutral[:, 0] += unit.fault(5, 0.5, 90)[:, 0]
+    assert 0.5 < unit.trip_s(**ON) < 0.51
+
+
 def test_it_says_that_saturation_holds_it_back():
     (held, *_) = external_fault(8, 4, 0.5).run(**ON).of("held")
     assert "saturated" in held["reason"]
