@@ -48,7 +48,8 @@ class Fade(Record):
     has_kept_power: bool  # since the fall began
     is_powered: bool  # it did so for too long to be an impedance
     unexplained_pu: float
-    reactive_pu: float  # the current when the fall began
+    load_pu: float  # the current when the fall began
+    reactive_pu: float  # and its reactive part
     is_fault: bool  # it began with a fault's current, and has not risen as it does between slips
     fault_passes: int
     cleared_at: int  # the last pass on which a fault's current had just stepped back to load
@@ -126,7 +127,8 @@ def weigh_fall(
         fade.stepped_at = n
         if is_sudden:  # the voltage may have shown it first
             fade.explained_pu, fade.unexplained_pu = fade.explained_pu + fade.unexplained_pu, 0.0
-    fade.is_fault |= is_sudden and current.highest_pu > _FAULT_PU
+    # A swing's current is there before the fall, and a fault may well lessen it.
+    fade.is_fault |= is_sudden and current.highest_pu > _FAULT_PU > fade.load_pu
     fade.is_fault &= voltage.positive_pu < magnitude(_past(voltage, n - 2 * _HALF_SPAN)) + _RISE_PU
     if n - max(voltage.made_up_at, current.made_up_at) < PASSES_PER_CYCLE:
         return

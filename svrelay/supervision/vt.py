@@ -170,6 +170,7 @@ def _judge_fade(
         fade.voltage_pu, fade.power = state.steady_positive_pu, state.steady_power
         fade.explained_pu = fade.load_like_pu = fade.unexplained_pu = 0.0
         fade.reactive_pu = state.steady_power.imag / max(state.steady_positive_pu, DEAD_PU)
+        fade.load_pu = magnitude(state.steady_load)
         fade.has_kept_power, fade.is_powered, fade.is_fault = True, False, False
     power_pu = state.steady_power.real
     fade.has_kept_power &= abs(inputs.power.real - power_pu) < KEPT_POWER * abs(power_pu)

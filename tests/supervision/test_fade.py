@@ -55,6 +55,15 @@ def test_a_loss_as_a_fault_is_cleared_and_the_machine_swings(fault_pu, after_s, 
     assert operations(run(voltage, current)) == ["vt_failure"]
 
 
+@pytest.mark.parametrize("swing_pu", [1.8, 3])
+def test_a_fault_that_cuts_off_a_swing_s_current_is_no_loss_of_the_vts(swing_pu):
+    """As when a line recloses onto a fault while the rotor is far out and its flux is low."""
+    out = np.interp(T, (AT_S, AT_S + 0.2), (0, 1))
+    voltage = np.where(T < 1, 1 - 0.15 * out, 0.12)
+    current = np.where(T < 1, LOAD + out * (swing_pu * (0.5 + 0.85j) - LOAD), 0.05 - 0.6j)
+    assert operations(run(voltage, current, {"undervoltage": {}})) == ["undervoltage"]
+
+
 SINKING = falling(AT_S, 1.5, 0.2)  # it passes 0.8 pu after 0.375 s
 STEPPED = np.where(SINCE, 1.2, 1)
 REAL = {
