@@ -28,6 +28,7 @@ HITS = {
     "k_island2_1159MW_g1": ("dzf", "idi"),
     "i39_bus10_105_g3": ("osi",),
     "i39_fault29_480ms_g9": ("osi",),
+    "k_400MW_two_ties_g2": ("osi",),
     "k_field0_full_g2": ("loei", "osi"),
     "i39_field50_g6_g6": ("loei", "osi"),
 }
