@@ -10,6 +10,9 @@ So the default does not operate while the tie check finds it tied.
 An island whose load almost matches the machine's power drifts too slowly for the threshold. A
 second stage sees it by a smaller difference that lasts longer. It counts only after the machine's
 load has changed, as it does when an island forms.
+
+A third stage is faster where the island takes a step in load with it. Half the difference is enough
+if it goes the way that the step drives the machine, and the load does not give way as on a tie.
 """
 
 import math
@@ -28,10 +31,18 @@ from svrelay.protection.function import Function
 from svrelay.protection.gaps import end_hold
 from svrelay.protection.off_line import OffLine, block_off_line
 from svrelay.protection.settings import Variant, running_only_setting, variant_setting
-from svrelay.protection.tie import TIED, Tie, TieSettings, follow_tie, has_changed_within, is_tied
+from svrelay.protection.tie import (
+    TIED,
+    Tie,
+    TieSettings,
+    follow_tie,
+    has_changed_within,
+    is_driven_away,
+    is_tied,
+)
 from svrelay.protection.timers import is_above, is_picked_up, restrain, run_stage
 
-_FAST, _SLOW = 0, 1  # stages
+_FAST, _SLOW, _STEP = range(3)  # stages
 _SLOW_SHARE, _SLOW_LAG_S = 0.25, 0.9  # the defaults of the slow stage, from those of the fast one
 _SMOOTHING_S = 0.05  # takes the noise out of so small a difference
 _LOAD_CHANGE_S = 5.0  # a mismatch of 0.2 % reaches the slow stage in this time
@@ -66,6 +77,14 @@ class DzfSettings(TieSettings):
         None, "How long that difference must last; delay_s + 0.9 s unless given",
         unit="s", ge=0.5, le=120,
     )  # fmt: skip
+    step_threshold_hz: float | None = setting(
+        None,
+        "After a step in the machine's load, stage 3 needs only this difference; half of "
+        "threshold_hz unless given, and 0 switches the stage off",
+        unit="Hz",
+        ge=0,
+        le=5,
+    )
     hysteresis_hz: float = setting(
         0.01, "The function drops out this far below threshold_hz", unit="Hz", ge=0, le=0.5
     )
@@ -82,6 +101,7 @@ class Dzf(Record):
     delay_s: float
     slow_threshold_hz: float
     slow_delay_s: float
+    step_threshold_hz: float
     max_tie_pu: float
     running_only: bool
 
@@ -91,6 +111,7 @@ class DzfState(Record):
     off_line: OffLine
     slip_hz: float  # smoothed
     slipping_s: float
+    stepped_s: float
     expected_hz: float
     trend_hz_per_s: float
 
@@ -99,6 +120,7 @@ def _derive(settings: DzfSettings, _machine: Machine, _nominal_hz: float) -> Dzf
     defaults = {
         "slow_threshold_hz": _SLOW_SHARE * settings.threshold_hz,
         "slow_delay_s": settings.delay_s + _SLOW_LAG_S,
+        "step_threshold_hz": settings.threshold_hz / 2,
     }
     missing = {key: value for key, value in defaults.items() if getattr(settings, key) is None}
     return settings.model_copy(update=missing)
@@ -120,14 +142,25 @@ def _run_slow_stage(element: Element, own: Dzf, state: DzfState, slip_hz: float)
 
 
 @inline_kernel
+def _run_step_stage(element: Element, own: Dzf, state: DzfState, slip_hz: float) -> None:
+    """This too starts only as it operates."""
+    is_slipping = 0 < own.step_threshold_hz < abs(slip_hz) and element.passes > 0
+    state.stepped_s = state.stepped_s + element.pass_s if is_slipping else 0.0
+    is_island = is_driven_away(state.tie, slip_hz) and not is_tied(state.tie)
+    is_island |= element.operated and is_picked_up(element, _STEP)
+    run_stage(element, _STEP, is_island and state.stepped_s > own.delay_s, 0.0)
+
+
+@inline_kernel
 def _is_borne_out(element: Element, own: Dzf, state: DzfState, inputs: Inputs) -> bool:
     """Whether each end's last real frequency says the same as the stages, and the tie is known."""
     pair = inputs.pair
     size_hz = abs(pair.real_hz - pair.real_reference_hz)
     is_recent = inputs.n - min(pair.real_at, pair.real_reference_at) <= _RECENT_PASSES
     is_same = is_picked_up(element, _FAST) == (size_hz > own.threshold_hz)
-    if is_picked_up(element, _SLOW):
-        is_same = size_hz > own.slow_threshold_hz and (is_same or not is_picked_up(element, _FAST))
+    if is_picked_up(element, _SLOW) or is_picked_up(element, _STEP):
+        least_hz = own.slow_threshold_hz if is_picked_up(element, _SLOW) else own.step_threshold_hz
+        is_same = size_hz > least_hz and (is_same or not is_picked_up(element, _FAST))
     is_tie_known = state.tie.age_s <= element.elapsed_s[_FAST] or not element.start
     return is_recent and is_same and is_tie_known and not math.isnan(size_hz)
 
@@ -154,6 +187,7 @@ def step(element: Element, own: Dzf, state: DzfState, inputs: Inputs) -> None:
     is_apart = is_above(element, _FAST, size_hz, own.threshold_hz, own.hysteresis_hz)
     run_stage(element, _FAST, is_apart, own.delay_s)
     _run_slow_stage(element, own, state, slip_hz)
+    _run_step_stage(element, own, state, slip_hz)
     if element.operate and is_tied(tie):
         restrain(element, 1)
     if element.is_held and _is_borne_out(element, own, state, inputs):
@@ -176,7 +210,7 @@ FUNCTION = Function(
     state=DzfState,
     uses=needs.CURRENT,
     restraints=(TIED,),
-    fixed_stages=2,
+    fixed_stages=3,
     step=step,
     derive=_derive,
     values=("difference_hz", "frequency_hz", "reference_frequency_hz", "tied"),

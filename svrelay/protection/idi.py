@@ -36,20 +36,19 @@ from svrelay.protection.off_line import OffLine, block_off_line
 from svrelay.protection.settings import Variant, running_only_setting, variant_setting
 from svrelay.protection.tie import (
     TIED,
+    USUAL_S,
     Tie,
     TieSettings,
     follow_tie,
-    has_changed_within,
     is_adrift,
+    is_driven_away,
     is_tied,
 )
 from svrelay.protection.timers import is_below, is_picked_up, restrain, run_stage
 from svrelay.streams import causes
 
 _ANGLE, _DRIFT = 0, 1  # stages
-_LOAD_STEP_PU = 0.03  # a smaller step is lost among the changes of ordinary running
 _BALANCED_PU = 0.05  # a pole that is still closed leaves more unbalance than this
-_USUAL_S = 2.0  # the time constant of the angle and the load that stage 2 counts from
 # An angle that stands at the threshold could cross it before the load has shown the tie.
 _MOVED_SHARE = 0.1  # of the threshold
 _VOLTAGE_RETURN = 1.02
@@ -120,8 +119,6 @@ class IdiState(Record):
     pair_run: int
     first_angle_deg: float
     usual_deg: float
-    had_load: bool
-    usual_load_pu: float
     drifted_s: float
     comparator: Comparator
     tie: Tie
@@ -182,20 +179,12 @@ def _voltage_cause(own: Idi, state: IdiState, element: Element, pair: Pair) -> i
 def _run_drift_stage(own: Idi, state: IdiState, element: Element, inputs: Inputs) -> None:
     """It starts only as it operates, since every swing would start it."""
     tie, voltage = state.tie, inputs.voltage
-    # The usual load is taken anew whenever the currents come, which may be after the voltages.
-    share = element.pass_s / _USUAL_S if element.passes and state.had_load else 1.0
-    if not element.is_held:
-        state.had_load = not math.isnan(inputs.pair.current.real)
     moved_deg = wrapped_deg(tie.angle_deg - state.usual_deg)
-    step_pu = tie.admittance.real - state.usual_load_pu
-    state.usual_deg += moved_deg * share
-    state.usual_load_pu += step_pu * share
-    side = math.copysign(1.0, moved_deg)
-    has_stepped = -side * step_pu > _LOAD_STEP_PU and has_changed_within(tie, _USUAL_S)
-    has_moved = has_stepped and 0 < own.drift_deg < abs(moved_deg)
+    state.usual_deg += moved_deg * (element.pass_s / USUAL_S if element.passes else 1.0)
+    has_moved = 0 < own.drift_deg < abs(moved_deg)
     state.drifted_s = state.drifted_s + element.pass_s if has_moved else 0.0
     is_balanced = max(squared(voltage.zero), squared(voltage.negative)) < _BALANCED_PU**2
-    is_island = state.drifted_s > own.delay_s and side * tie.free_deg > 0 and is_balanced
+    is_island = state.drifted_s > own.delay_s and is_driven_away(tie, moved_deg) and is_balanced
     run_stage(element, _DRIFT, is_island, 0.0)
 
 
@@ -207,7 +196,7 @@ def _is_borne_out(
     passes = min(real_passes(inputs, inputs.voltage), real_passes(inputs, inputs.reference))
     is_same = is_picked_up(element, _ANGLE) == (index < own.threshold)
     is_tie_known = state.tie.age_s <= element.elapsed_s[_ANGLE] or not element.start
-    has_check = own.max_tie_pu > 0 and state.had_load and not own.is_published
+    has_check = state.tie.has_load and not own.is_published
     return passes > PASSES_PER_CYCLE // 2 and is_same and is_tie_known and has_check
 
 

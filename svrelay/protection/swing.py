@@ -11,6 +11,8 @@ centre is within the reach shows in one of three ways:
   turn it is on. A finite grid turns too, so the least turn that its ROCOF allows is taken.
 - Without flux. A machine that has lost its flux slips as an induction machine, and its power never
   changes sign. E' then sinks smoothly below a share of U, and the power falls away with it.
+
+Any other slip must go right round before it counts; see `loop`.
 """
 
 import math

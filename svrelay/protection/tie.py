@@ -4,8 +4,8 @@ Tied through an impedance Z, a source cannot turn its voltage by Δθ against th
 admittance I/U changes by at least Δθ/Z. In an island it sees only its load, so the angle runs on
 while the admittance stays. The source therefore counts as tied from the moment that its admittance
 has moved by 3°/Z, and as free again once the angle has moved 3° and the admittance has not.
-Two modes of a swing can cancel in the admittance for a moment, so after the angle has swung back it
-must move 12°.
+Two modes of a swing can cancel in the admittance for a moment. So the angle must move 12° after it
+has swung back, or while it runs against a load that is braking it.
 
 A tie changes the current by as much as the admittance, so a current that stands still against the
 grid, as a test set's or an inverter's may, shows no tie.
@@ -28,13 +28,16 @@ TIED = "the machine's load follows its angle, so it is still tied to the grid"
 _STEP_DEG = 3.0  # well above what noise and harmonics do to an angle
 # A fault between source and grid hides the tie. Unlike a load, it draws more than the rated vars.
 _FAULT_SUSCEPTANCE_PU, _FAULT_VOLTAGE_PU = 1.0, 0.8
+_LOAD_VARS = 0.5  # for each watt; an overload above 0.9 power factor may draw that too
 _REFERENCE_FAULT_PU = 0.5  # the angle of a voltage this low is the fault's, not the grid's
-_AFTER_SWING_DEG = 12.0
+_DOUBTFUL_DEG = 12.0
 _SWING_S = 3.0  # over half the period of the slowest swings between areas
 _ADRIFT_DEG = 90.0
 _TURN_DEG = 360.0  # no stable swing goes this far, whatever the admittance does
 _STILL_S = 0.5  # an angle that takes longer over a step stands still, but for the clocks' drift
 _DEAD_PU = 0.01
+_LOAD_STEP_PU = 0.03  # a smaller step is lost among the changes of ordinary running
+USUAL_S = 2.0  # the time constant of what a step in load counts from
 
 
 class TieSettings(VariantSettings):
@@ -56,7 +59,9 @@ class Tie(Record):
     seen_s: float  # since it last was
     age_s: float  # since the last pass that it could use
     angle_deg: float  # at that pass
-    admittance: complex
+    power_pu: float
+    has_load: bool
+    usual_pu: float  # of the power
     from_admittance: complex  # at the beginning of this step
     from_current: complex  # likewise, against the reference
     step_deg: float
@@ -76,7 +81,7 @@ def _follow_travel(tie: Tie, turn_deg: float, pass_s: float) -> None:
     tie.swinging_s -= pass_s
     if abs(tie.leg_deg) > _STEP_DEG or tie.leg_s > _STILL_S:
         goes_on = tie.leg_deg * tie.travel_deg > 0 and tie.leg_s <= _STILL_S
-        if not goes_on and abs(tie.travel_deg) > _AFTER_SWING_DEG:
+        if not goes_on and abs(tie.travel_deg) > _DOUBTFUL_DEG:
             tie.swinging_s = _SWING_S
         tie.travel_deg = tie.leg_deg + (tie.travel_deg if goes_on else 0.0)
         tie.leg_deg = tie.leg_s = 0.0
@@ -94,6 +99,12 @@ def _has_moved(tie: Tie, pair: Pair, max_tie_pu: float) -> bool:
     return change * max_tie_pu**2 > math.radians(_STEP_DEG) ** 2
 
 
+@inline_kernel
+def _braking_pu(tie: Tie, turn_deg: float) -> float:
+    """How far the load has lately changed so as to brake this turn."""
+    return math.copysign(1.0, turn_deg) * (tie.power_pu - tie.usual_pu)
+
+
 @kernel
 def track_tie(tie: Tie, pair: Pair, max_tie_pu: float, pass_s: float, is_new: bool) -> None:
     """`is_new` tells of a break in the samples. A tie that was seen outlasts a break."""
@@ -106,8 +117,12 @@ def track_tie(tie: Tie, pair: Pair, max_tie_pu: float, pass_s: float, is_new: bo
         tie.from_admittance, tie.from_current = admittance, current
         tie.angle_deg = pair.cycle_angle_deg
         tie.step_deg = tie.free_deg = tie.travel_deg = 0.0
+    share = 1.0 if is_new or not tie.has_load else min(pass_s / USUAL_S, 1.0)
+    tie.power_pu = admittance.real * squared(pair.voltage)
+    tie.usual_pu += (tie.power_pu - tie.usual_pu) * share
+    tie.has_load = has_load
     turn_deg = wrapped_deg(pair.cycle_angle_deg - tie.angle_deg)
-    tie.angle_deg, tie.admittance = pair.cycle_angle_deg, admittance
+    tie.angle_deg = pair.cycle_angle_deg
     _follow_travel(tie, turn_deg, pass_s)
     tie.step_deg += turn_deg
     tie.step_s += pass_s
@@ -116,15 +131,16 @@ def track_tie(tie: Tie, pair: Pair, max_tie_pu: float, pass_s: float, is_new: bo
     change = min(squared(admittance - tie.from_admittance), squared(current - tie.from_current))
     # Across a gap in the samples the angle may have taken several steps at once.
     has_changed = change * max_tie_pu**2 > math.radians(max(_STEP_DEG, abs(tie.step_deg))) ** 2
-    is_faulted = pair.lowest_reference_pu < _REFERENCE_FAULT_PU or (
-        -admittance.imag > _FAULT_SUSCEPTANCE_PU and pair.lowest_phase_pu < _FAULT_VOLTAGE_PU
-    )
+    is_faulted = -admittance.imag > max(_FAULT_SUSCEPTANCE_PU, _LOAD_VARS * admittance.real)
+    is_faulted &= pair.lowest_phase_pu < _FAULT_VOLTAGE_PU
+    is_faulted |= pair.lowest_reference_pu < _REFERENCE_FAULT_PU
     if has_load and (is_faulted or has_changed):
         tie.is_seen = tie.has_been_seen = True
         tie.free_deg = tie.seen_s = 0.0
     elif abs(tie.step_deg) > _STEP_DEG:
         tie.free_deg += tie.step_deg
-        tie.is_seen &= tie.swinging_s > 0 and abs(tie.free_deg) < _AFTER_SWING_DEG
+        is_doubtful = tie.swinging_s > 0 or _braking_pu(tie, tie.step_deg) > _LOAD_STEP_PU
+        tie.is_seen &= is_doubtful and abs(tie.free_deg) < _DOUBTFUL_DEG
     else:
         return
     tie.from_admittance, tie.from_current = admittance, current
@@ -151,6 +167,16 @@ def is_tied(tie: Tie) -> bool:
 def has_changed_within(tie: Tie, time_s: float) -> bool:
     """Whether the load has, as it does when an island forms."""
     return tie.has_been_seen and tie.seen_s < time_s
+
+
+@inline_kernel
+def is_driven_away(tie: Tie, turn_deg: float) -> bool:
+    """More load slows a machine that is on its own, and less speeds it up.
+
+    This tells whether a step in load drives it the way of this turn, and no tie has answered.
+    """
+    has_stepped = -_braking_pu(tie, turn_deg) > _LOAD_STEP_PU and has_changed_within(tie, USUAL_S)
+    return has_stepped and turn_deg * tie.free_deg > 0
 
 
 @inline_kernel

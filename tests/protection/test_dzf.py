@@ -95,3 +95,25 @@ def test_the_slow_stage_trips_a_close_island(slip_hz):
 def test_what_the_slow_stage_leaves_alone(signal, settings):
     outcome = run(signal, Signal(2), **settings)
     assert outcome.of("unblocked") and not outcome.of("start")
+
+
+def stepped_island(hz_per_s, load):
+    return Signal(1.5, frequency_hz=ramp(0.4, 50, hz_per_s), current=step(0.4, 0.5, load))
+
+
+@pytest.mark.parametrize(("hz_per_s", "load"), [(0.5, 0.44), (-0.5, 0.56), (-0.3, 0.54)])
+def test_after_a_step_in_load_half_the_difference_is_enough(hz_per_s, load):
+    (trip,) = run(stepped_island(hz_per_s, load), Signal(1.5)).of("trip")
+    assert trip["stage"] == 3
+    assert trip["t"] == pytest.approx(0.4 + 0.1 / abs(hz_per_s) + 0.1 + 0.02, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("load", "settings"),
+    [(0.56, {}), (0.48, {}), (0.44, {"step_threshold_hz": 0}), (0.44, {"variant": "published"})],
+    ids=["against the step", "a small step", "switched off", "published"],
+)
+def test_otherwise_it_takes_the_whole_difference(load, settings):
+    (trip,) = run(stepped_island(0.5, load), Signal(1.5), **settings).of("trip")
+    assert trip["stage"] == 1
+    assert trip["t"] == pytest.approx(0.4 + 0.2 / 0.5 + 0.1 + 0.02, abs=0.02)

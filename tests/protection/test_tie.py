@@ -44,7 +44,9 @@ def test_nor_does_a_swing_on_a_tie_that_other_machines_share(function):
     assert run(signal, function, max_tie_pu=1).of("trip")
 
 
-@pytest.mark.parametrize(("current_deg", "trips"), [(-80, False), (-15, True)])
+@pytest.mark.parametrize(
+    ("current_deg", "trips"), [(-80, False), (-35, False), (-25, True), (-15, True)]
+)
 def test_a_fault_hides_the_tie_but_an_overload_is_an_island(current_deg, trips):
     """Both draw a steady 2.5 pu of admittance at half the voltage, while the angle runs."""
     drawn = {"current": step(0.4, 0.5, 1.25), "current_deg": step(0.4, -20, current_deg)}
@@ -122,15 +124,31 @@ def test_the_turns_made_before_it_came_into_step_do_not_count_against_a_later_sw
 @FUNCTIONS
 @pytest.mark.parametrize("is_island", [False, True])
 def test_after_a_swing_a_load_that_pauses_is_no_island_but_one_that_stays_is(function, is_island):
-    """On its second way out the angle runs at 100°/s, and the load stands for 7° or for good."""
+    """On its second way out the angle runs at 100°/s, and the load stands for 7° or for good.
+
+    It stands below its usual level, so that only the swing back speaks against an island.
+    """
     times_s, last_deg = [0.4, 0.7, 1.3, 2.2], 70
     t = Signal(2.2).t
     angle_deg = np.interp(t, times_s, [0, 20, -20, last_deg])
-    felt_deg = np.minimum(angle_deg, 30) + np.maximum(angle_deg - 37, 0) * (not is_island)
+    felt_deg = np.minimum(angle_deg, -5) + np.maximum(angle_deg - 2, 0) * (not is_island)
+    felt_deg = np.where(t < times_s[2], angle_deg, felt_deg)
     signal = tied(lambda _t: felt_deg, 1.0, 2.2)
     drawn = {"current": signal.current, "current_deg": signal.current_deg}
     trips = run(Signal(2.2, voltage_deg=angle_deg, **drawn), function).times("trip")
-    assert trips == ([pytest.approx(1.8 + 0.12 + 0.02, abs=0.04)] if is_island else [])
+    assert bool(trips) == is_island and all(1.45 + 0.12 < t < 1.75 for t in trips)
+
+
+@FUNCTIONS
+@pytest.mark.parametrize("is_island", [False, True])
+def test_so_it_is_on_the_first_swing_once_the_load_is_braking_the_machine(function, is_island):
+    """The angle runs out at 100°/s. From 30° on, the load stands for 7° or for good."""
+    angle_deg = np.interp(Signal(1.1).t, [0.4, 1.1], [0, 70])
+    felt_deg = np.minimum(angle_deg, 30) + np.maximum(angle_deg - 37, 0) * (not is_island)
+    signal = tied(lambda _t: felt_deg, 1.0, 1.1)
+    drawn = {"current": signal.current, "current_deg": signal.current_deg}
+    trips = run(Signal(1.1, voltage_deg=angle_deg, **drawn), function).times("trip")
+    assert trips == ([pytest.approx(0.7 + 0.12 + 0.02, abs=0.04)] if is_island else [])
 
 
 def slipping(from_s, current, duration_s=3.0, **keys):

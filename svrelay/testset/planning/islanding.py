@@ -10,7 +10,8 @@ from svrelay.testset.planning.levels import Path, Stage
 _STEADY_S = 2.0  # these functions wait until they have seen a steady frequency
 _LARGEST_DRIFT_HZ = 5.0
 _LOAD_CHANGE_S = 5.0
-_TIE_STEP_DEG = 3.0
+_TIE_STEP_DEG, _TIE_DOUBT_DEG = 3.0, 12.0
+_SHED_PU = 0.2
 _SMOOTHING_S = 0.15  # for a small slip to be measured
 
 
@@ -48,7 +49,7 @@ def dzf(bench: Bench) -> list[Path]:
     return [path(1, "above the grid"), path(-1, "below the grid")]
 
 
-def dzf_slow_stage(bench: Bench) -> Iterator[Table]:
+def _dzf_slow_stage(bench: Bench) -> Iterator[Table]:
     """It counts only after the load has changed, as it does when an island forms."""
     settings, values = bench.settings, partial(_slipping, bench)
     level_hz, delay_s = settings.slow_threshold_hz, settings.slow_delay_s
@@ -72,7 +73,8 @@ def dzf_slow_stage(bench: Bench) -> Iterator[Table]:
 
     def longest_s(slip_hz: float) -> float:
         """The load's change looks like a tie until the angle has moved on without another."""
-        return float(max(delay_s, 2 * _TIE_STEP_DEG / 360 / slip_hz)) + _SMOOTHING_S
+        free_s = (_TIE_DOUBT_DEG + _TIE_STEP_DEG) / 360 / slip_hz
+        return float(max(delay_s, free_s)) + _SMOOTHING_S
 
     def level(measure: str) -> Table:
         found = {measure: level_hz, "tolerance": tolerance, "quantity": "slip_hz", "stage": 2}
@@ -86,6 +88,66 @@ def dzf_slow_stage(bench: Bench) -> Iterator[Table]:
     shot = bench.shot(island(highest_hz), timed, quantity="slip_hz", stage=2)
     back = {"duration_s": 4.0, "to": island(level_hz - 3 * tolerance)} | level("dropout")
     yield bench.case(f"stage 2 time and drop-out{ending}", _steady(bench), shot, back, **keys)
+
+
+def _cannot_shed(bench: Bench) -> str:
+    """Why a step in load cannot be shown to the function, if it cannot."""
+    if not (bench.bay.machine and "current" in bench.wired):
+        return "it never operates without currents and a [machine]"
+    is_seen = _SHED_PU * bench.settings.max_tie_pu > 2 * math.radians(_TIE_STEP_DEG)
+    return "" if is_seen else "max_tie_pu is too low for a step in load to count"
+
+
+def _dzf_step_stage(bench: Bench) -> Iterator[Table]:
+    """The machine sheds load and runs fast, a little below the stage's level and then above it."""
+    settings = bench.settings
+    level_hz = settings.step_threshold_hz
+    if not (level_hz and settings.max_tie_pu):
+        return
+    tolerance = min(bench.tolerance("slip_hz", level_hz), level_hz / 4)
+    longest_s = max(settings.delay_s, 2 * _TIE_STEP_DEG / 360 / level_hz) + _SMOOTHING_S
+    is_first = level_hz + 3 * tolerance < settings.threshold_hz - settings.hysteresis_hz
+    if reason := _cannot_shed(bench):
+        yield bench.not_tested("stage 3", reason)
+    elif not is_first or longest_s + 0.2 > min(settings.slow_delay_s, _STEADY_S / 2):
+        yield bench.not_tested("stage 3", "another stage may operate first")
+    else:
+        shed = {"current": [LOAD[0] - _SHED_PU, LOAD[1]]}
+        quiet = {"duration_s": longest_s, "expect": [bench.expect("operate", stays_off=True)]}
+        below = _slipping(bench, level_hz - 2 * tolerance) | shed | quiet
+        yield bench.case("stage 3 no trip below its level", _steady(bench), below)
+        timed = bench.expect_time(settings.delay_s, None, longest_s)
+        above = _slipping(bench, level_hz + 2 * tolerance) | shed
+        shot = bench.shot(above, timed, quantity="slip_hz", stage=3)
+        yield bench.case("stage 3 time", _steady(bench), shot)
+
+
+def dzf_further_stages(bench: Bench) -> Iterator[Table]:
+    yield from _dzf_slow_stage(bench)
+    yield from _dzf_step_stage(bench)
+
+
+def idi_drift_stage(bench: Bench) -> Iterator[Table]:
+    """The machine sheds load and turns ahead, to just short of the stage's angle and beyond it."""
+    settings = bench.settings
+    if not (settings.drift_deg and settings.max_tie_pu):
+        return
+    # The angle that the stage counts from follows the drift, by a tenth of it in this time.
+    turning_s, beyond_deg = 0.1, 1.15 * settings.drift_deg
+    if reason := _cannot_shed(bench):
+        yield bench.not_tested("stage 2", reason)
+    elif not 2 * _TIE_STEP_DEG < beyond_deg < settings.angle_deg or settings.delay_s > turning_s:
+        yield bench.not_tested("stage 2", "stage 1 or the tie check would decide the result")
+    else:
+        shed = {"duration_s": turning_s, "current": [LOAD[0] - _SHED_PU, LOAD[1]]} | _grid(bench)
+        for angle_deg, trips in ((0.95 * settings.drift_deg, False), (beyond_deg, True)):
+            turned = {"voltage": [1.0, angle_deg]}
+            turned["current"] = [LOAD[0] - _SHED_PU, LOAD[1] + angle_deg]
+            timed = bench.expect_time(settings.delay_s, 0, settings.delay_s + bench.cycle_s)
+            quiet = {"duration_s": 0.5, "expect": [bench.expect("operate", stays_off=True)]}
+            last = bench.shot(turned, timed, stage=2) if trips else turned | quiet
+            title = f"stage 2 {'trip' if trips else 'no trip'} at {angle_deg:.3g}°"
+            yield bench.case(title, _steady(bench), shed, last | _grid(bench))
 
 
 def idi(bench: Bench) -> list[Path]:

@@ -50,7 +50,8 @@ PATHS: dict[str, Callable[[Bench], list[Path]]] = {
     "synchrocheck": breaker.synchrocheck,
 }
 OWN_CASES: dict[str, Callable[[Bench], Iterable[Table]]] = {
-    "dzf": islanding.dzf_slow_stage,
+    "dzf": islanding.dzf_further_stages,
+    "idi": islanding.idi_drift_stage,
     "loei": loei_stages.loei_stages,
     "osi": out_of_step.osi,
     "ledi": loss_of_field.ledi,

@@ -90,6 +90,10 @@ def test_a_saved_plan_finds_a_wrong_setting(tmp_path, capsys, key, value, failin
     [
         ("dzf", "slow_threshold_hz=0.08", "stage 2 pick-up"),
         ("dzf", "slow_delay_s=0.7", "stage 2 time"),
+        ("dzf", "step_threshold_hz=0.15", "stage 3 time"),
+        ("dzf", "step_threshold_hz=0.06", "stage 3 no trip"),
+        ("idi", "drift_deg=10", "stage 2 trip"),
+        ("idi", "drift_deg=5", "stage 2 no trip"),
         ("osi", "reach_pu=0.3", "stage 2 trip"),
         ("osi", "reach_pu=2", "stage 2 no trip"),
         ("osi", "slip_angle_deg=270", "stage 3"),
