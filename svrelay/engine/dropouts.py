@@ -44,6 +44,8 @@ def _did_flow_through(lane: Lane, number: int, other_number: int) -> bool:
 def _goes_on_elsewhere(lane: Lane, number: int) -> bool:
     own, n = meter_at(address_of(lane.inputs), number), lane.inputs.n
     lost_pu = _peak_pu(own, n - PASSES_PER_CYCLE, 0.0)
+    if not (own.has_dropped_out or lost_pu > _LOADED_PU):
+        return False
     for other_number in range(_FIRST, _LAST + 1):
         other = meter_at(address_of(lane.inputs), other_number)
         if other_number == number or other.cause:

@@ -18,7 +18,7 @@ from svrelay.config.reading import validate
 from svrelay.engine.events import JsonObject
 from svrelay.protection.admittance import AdmittanceSettings
 from svrelay.protection.capability import LEADING_SLOPE, most_leading_load
-from svrelay.protection.loei import LoeiSettings
+from svrelay.protection.loei_zone import LoeiSettings
 from svrelay.protection.mho import MhoSettings
 from svrelay.protection.settings import FunctionSettings
 

@@ -12,7 +12,7 @@ import numpy as np
 from svrelay.commissioning.coordination.plant import Plant
 from svrelay.compiled.records import Complexes, Floats
 from svrelay.config.coordination import Limiter, PowerPoint
-from svrelay.protection import admittance, loei
+from svrelay.protection import admittance, loei_zone
 from svrelay.protection.function import Characteristic
 from svrelay.protection.registry import FUNCTIONS
 from svrelay.protection.settings import FunctionSettings
@@ -91,8 +91,8 @@ def zone_outlines(plant: Plant, settings: FunctionSettings) -> list[Complexes]:
 
 def steady_trip_zone(plant: Plant, settings: FunctionSettings) -> Characteristic:
     """Where a function trips a machine that runs steadily. Part of a zone may be only an alarm."""
-    if isinstance(settings, loei.LoeiSettings):
-        return loei.steady_zone(settings, plant.machine)
+    if isinstance(settings, loei_zone.LoeiSettings):
+        return loei_zone.steady_zone(settings, plant.machine)
     if isinstance(settings, admittance.AdmittanceSettings):
         return admittance.steady_zone(settings, plant.machine)
     characteristic = BY_NAME[settings.table].characteristic
