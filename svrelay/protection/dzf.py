@@ -32,6 +32,7 @@ from svrelay.protection.gaps import end_hold
 from svrelay.protection.off_line import OffLine, block_off_line
 from svrelay.protection.settings import Variant, running_only_setting, variant_setting
 from svrelay.protection.tie import (
+    PROOF_DEG,
     TIED,
     Tie,
     TieSettings,
@@ -146,7 +147,7 @@ def _run_step_stage(element: Element, own: Dzf, state: DzfState, slip_hz: float)
     """This too starts only as it operates."""
     is_slipping = 0 < own.step_threshold_hz < abs(slip_hz) and element.passes > 0
     state.stepped_s = state.stepped_s + element.pass_s if is_slipping else 0.0
-    is_island = is_driven_away(state.tie, slip_hz) and not is_tied(state.tie)
+    is_island = is_driven_away(state.tie, slip_hz) and abs(state.tie.free_deg) > PROOF_DEG
     is_island |= element.operated and is_picked_up(element, _STEP)
     run_stage(element, _STEP, is_island and state.stepped_s > own.delay_s, 0.0)
 

@@ -23,6 +23,7 @@ _KEPT_PACE = 0.75  # of the last second's; the rest is for errors in E
 _SWING_POWER_PU = 0.05
 _SWING_S = 2.0  # after a fault, when the power says nothing of the shaft's
 _RECOVERY_S = 20.0  # after a fault, when the flux may still be coming back
+_SUNK_PU = 0.02  # a later swing of a healthy machine may be a little deeper than the first
 _RECOVERY_PU, _CREEP_PU = 0.001, 0.0002  # above the noise of E', and of its smoothed forms
 _RECENT_S, _SLOW_S, _SHAFT_S, _USUAL_S = 0.4, 1.0, 2.0, 10.0  # time constants
 
@@ -47,6 +48,8 @@ class Flux(Record):
     recent_pu: float  # |E'|, smoothed
     slow_pu: float  # more so
     shaft_pu: float
+    lowest_pu: float  # of `recent_pu`, in the last fault and its swing
+    has_sunk: bool  # below that since
     # What the stages ask:
     usual_voltage_pu: float  # faults and their swings aside
     field_pu: float  # E
@@ -69,6 +72,20 @@ def _end_step(flux: Flux, most_pu: float) -> None:
     flux.follower_pu += min(max(means.real - flux.follower_pu, -most_pu), most_pu)
     flux.shortfall_pu = flux.follower_pu - means.real
     flux.means, flux.sums, flux.step_s, flux.summed_s = means, 0j, 0.0, 0.0
+
+
+@inline_kernel
+def _watch_recovery(flux: Flux, calm_s: float) -> None:
+    """A failed field's flux rises too on each swing back, but its troughs grow deeper."""
+    if calm_s < _SWING_S:
+        is_new = flux.has_sunk or not flux.lowest_pu
+        flux.lowest_pu = flux.recent_pu if is_new else min(flux.lowest_pu, flux.recent_pu)
+        flux.has_sunk = False
+    elif flux.recent_pu < flux.lowest_pu - _SUNK_PU or calm_s > _RECOVERY_S:
+        flux.has_sunk = True
+    is_rising = flux.size_pu > flux.recent_pu + _RECOVERY_PU
+    is_rising |= flux.recent_pu > flux.slow_pu + _CREEP_PU
+    flux.is_recovering = is_rising and not flux.has_sunk
 
 
 @kernel
@@ -112,5 +129,4 @@ def track_flux(rules: FluxRules, flux: Flux, inputs: Inputs, calm_s: float) -> N
             flux.slow_pu = min(flux.slow_pu, size_pu)
     flux.is_falling = flux.falls >= _FALLING_STEPS
     flux.collapse_pu = flux.slow_pu - size_pu if flux.size_falls >= _FALLING_STEPS else 0.0
-    is_rising = size_pu > flux.recent_pu + _RECOVERY_PU or flux.recent_pu > flux.slow_pu + _CREEP_PU
-    flux.is_recovering = is_rising and calm_s < _RECOVERY_S
+    _watch_recovery(flux, calm_s)

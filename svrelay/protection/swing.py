@@ -31,6 +31,8 @@ from svrelay.protection.switching import Switching, has_just_settled, is_smooth,
 _CLOSE = 0.45  # a fault within about X'd of the terminals lies above this
 _BLINDER = 0.03  # per unit; less than this is within the instruments' errors of zero
 _QUARTER_TURN_DEG = 90.0  # the circle's edge, and the most that the angle at the reach is out by
+_LEAST_GAIN_DEG = 60.0  # the rotor's share of the way from a heavy load's angle to 180°
+_SURE_SHARE = 0.75  # of a slip's speed; the far side then moves a third as fast at most
 _SHAFT_MARGIN = 0.2  # a share, for losses and the governor
 _SHAFT_S, _GRID_S = 5.0, 2.0  # a turbine's lag, and a slow swing's period: times to forget in
 _BRAKING = 2.5  # only the shafts speed a grid up, but a fault's losses can be several times theirs
@@ -122,10 +124,13 @@ def _judge_crossing(swing: Swing, point: complex) -> None:
     share = swing.side * (swing.advance_deg - swing.side_deg) / slip_deg
     # Half of the last share counts too, for a plant that slips on against a grid that gives way.
     swing.own_share = min(max(swing.own_share / 2 + share, 0.0), 1.0)
-    # A fault's losses may brake the whole grid, so only the way that the shaft drives counts.
+    gained_deg = swing.side * swing.advance_deg
+    # A fault's losses may brake the whole grid, so a turn against the shaft must be beyond doubt.
     is_driven = swing.side * swing.shaft_pu > (_BLINDER if swing.fault_s else -_BLINDER)
-    is_own = swing.own_share > OWN_SHARE or point.imag > 1  # no neighbour's centre is in here
-    is_coming_back = swing.side * swing.advance_deg < -_QUARTER_TURN_DEG
+    is_driven |= gained_deg > 2 * _LEAST_GAIN_DEG and share > _SURE_SHARE and not swing.fault_s
+    is_own = swing.own_share > OWN_SHARE and gained_deg > _LEAST_GAIN_DEG
+    is_own |= point.imag > 1  # no neighbour's centre is in here
+    is_coming_back = gained_deg < -_QUARTER_TURN_DEG
     swing.has_crossed = is_driven and is_own and not is_coming_back
 
 
@@ -242,7 +247,7 @@ def track_swing(rules: SwingRules, swing: Swing, element: Element, inputs: Input
     slip_hz = turns / pass_s - swing.grid_hz
     swing.advance_deg += 360 * slip_hz * pass_s
     swing.close_s = swing.close_s + pass_s if point.imag > _CLOSE else 0.0
-    if not is_inside:
+    if not (is_inside or swing.fault_s):
         swing.advance_deg *= 1 - 2 * pass_s / _GRID_S
         swing.own_share *= 1 - pass_s / _GRID_S
         swing.grid_hz += slip_hz * pass_s / _GRID_S
@@ -251,7 +256,7 @@ def track_swing(rules: SwingRules, swing: Swing, element: Element, inputs: Input
     if not element.is_held:
         swing.verdict_s = max(swing.verdict_s - pass_s, 0.0)
         swing.looped_s = max(swing.looped_s - pass_s, 0.0)
-    if not is_arc:
+    if swing.fault_s or not is_arc:  # in a close fault only a neighbour could draw a loop
         forget_loop(swing.loop, locus)
     elif not element.is_held and has_closed_loop(swing.loop, locus, rules.loop_top):
         swing.looped_s = rules.verdict_s

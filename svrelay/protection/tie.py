@@ -3,12 +3,17 @@
 Tied through an impedance Z, a source cannot turn its voltage by Δθ against the grid's unless its
 admittance I/U changes by at least Δθ/Z. In an island it sees only its load, so the angle runs on
 while the admittance stays. The source therefore counts as tied from the moment that its admittance
-has moved by 3°/Z, and as free again once the angle has moved 3° and the admittance has not.
-Two modes of a swing can cancel in the admittance for a moment. So the angle must move 12° after it
-has swung back, or while it runs against a load that is braking it.
+has moved by 3°/Z.
 
-A tie changes the current by as much as the admittance, so a current that stands still against the
-grid, as a test set's or an inverter's may, shows no tie.
+Where machines share the tie, two modes of a swing can cancel in the admittance for a moment. So the
+source is free again only once the angle has moved this far and the admittance has not:
+
+- 6° as a rule;
+- 3° if a large step in load is driving it that way;
+- 12° if it has lately swung back, if its load is braking it, or if only the current stands still.
+
+A tie changes the current by as much as the admittance. So a current that stands still against the
+grid, as a test set's may, shows no tie.
 """
 
 import math
@@ -30,13 +35,14 @@ _STEP_DEG = 3.0  # well above what noise and harmonics do to an angle
 _FAULT_SUSCEPTANCE_PU, _FAULT_VOLTAGE_PU = 1.0, 0.8
 _LOAD_VARS = 0.5  # for each watt; an overload above 0.9 power factor may draw that too
 _REFERENCE_FAULT_PU = 0.5  # the angle of a voltage this low is the fault's, not the grid's
-_DOUBTFUL_DEG = 12.0
+PROOF_DEG, _DOUBTFUL_DEG = 6.0, 12.0
 _SWING_S = 3.0  # over half the period of the slowest swings between areas
 _ADRIFT_DEG = 90.0
 _TURN_DEG = 360.0  # no stable swing goes this far, whatever the admittance does
 _STILL_S = 0.5  # an angle that takes longer over a step stands still, but for the clocks' drift
 _DEAD_PU = 0.01
 _LOAD_STEP_PU = 0.03  # a smaller step is lost among the changes of ordinary running
+_LARGE_STEP_PU = 0.25  # a tie that can make up for this much is too stiff to hide for long
 USUAL_S = 2.0  # the time constant of what a step in load counts from
 
 
@@ -105,6 +111,15 @@ def _braking_pu(tie: Tie, turn_deg: float) -> float:
     return math.copysign(1.0, turn_deg) * (tie.power_pu - tie.usual_pu)
 
 
+@inline_kernel
+def _proof_deg(tie: Tie, has_admittance_moved: bool) -> float:
+    """How far the angle must move with no sign of a tie."""
+    braking_pu = _braking_pu(tie, tie.step_deg)
+    if tie.swinging_s > 0 or braking_pu > _LOAD_STEP_PU or has_admittance_moved:
+        return _DOUBTFUL_DEG
+    return _STEP_DEG if braking_pu < -_LARGE_STEP_PU else PROOF_DEG
+
+
 @kernel
 def track_tie(tie: Tie, pair: Pair, max_tie_pu: float, pass_s: float, is_new: bool) -> None:
     """`is_new` tells of a break in the samples. A tie that was seen outlasts a break."""
@@ -128,19 +143,19 @@ def track_tie(tie: Tie, pair: Pair, max_tie_pu: float, pass_s: float, is_new: bo
     tie.step_s += pass_s
     tie.seen_s += pass_s
 
-    change = min(squared(admittance - tie.from_admittance), squared(current - tie.from_current))
     # Across a gap in the samples the angle may have taken several steps at once.
-    has_changed = change * max_tie_pu**2 > math.radians(max(_STEP_DEG, abs(tie.step_deg))) ** 2
+    least = math.radians(max(_STEP_DEG, abs(tie.step_deg))) ** 2
+    has_admittance_moved = squared(admittance - tie.from_admittance) * max_tie_pu**2 > least
+    has_current_moved = squared(current - tie.from_current) * max_tie_pu**2 > least
     is_faulted = -admittance.imag > max(_FAULT_SUSCEPTANCE_PU, _LOAD_VARS * admittance.real)
     is_faulted &= pair.lowest_phase_pu < _FAULT_VOLTAGE_PU
     is_faulted |= pair.lowest_reference_pu < _REFERENCE_FAULT_PU
-    if has_load and (is_faulted or has_changed):
+    if has_load and (is_faulted or (has_admittance_moved and has_current_moved)):
         tie.is_seen = tie.has_been_seen = True
         tie.free_deg = tie.seen_s = 0.0
     elif abs(tie.step_deg) > _STEP_DEG:
         tie.free_deg += tie.step_deg
-        is_doubtful = tie.swinging_s > 0 or _braking_pu(tie, tie.step_deg) > _LOAD_STEP_PU
-        tie.is_seen &= is_doubtful and abs(tie.free_deg) < _DOUBTFUL_DEG
+        tie.is_seen &= abs(tie.free_deg) < _proof_deg(tie, has_admittance_moved)
     else:
         return
     tie.from_admittance, tie.from_current = admittance, current
@@ -176,7 +191,7 @@ def is_driven_away(tie: Tie, turn_deg: float) -> bool:
     This tells whether a step in load drives it the way of this turn, and no tie has answered.
     """
     has_stepped = -_braking_pu(tie, turn_deg) > _LOAD_STEP_PU and has_changed_within(tie, USUAL_S)
-    return has_stepped and turn_deg * tie.free_deg > 0
+    return has_stepped and turn_deg * tie.free_deg > 0 and not tie.is_seen
 
 
 @inline_kernel

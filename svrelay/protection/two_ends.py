@@ -31,6 +31,7 @@ KEPT = 64
 _DROP_OUT = 0.95
 _AGREEMENT = 0.6  # of that step; a fault in the zone gives a difference of 2 or more
 _WARY_S = 1.0  # outlasts the offset of a fault current near a generator
+_RECOVERY_PASSES = 25 * PASSES_PER_CYCLE  # by when the better of two CTs has left saturation
 _OFFSET_PU = 0.03  # a CT that loses this much of an offset is out by twice that in its phasor
 _OFFSET_CYCLES = 3  # a fault in the zone has an offset too, but has picked up by then
 _WILD_SPAN = PASSES_PER_CYCLE + 5  # how long a wild sample stays in a phasor
@@ -221,7 +222,13 @@ def _is_no_saturation(ends: TwoEnds, slopes: Slopes, phase: int, n: int) -> bool
         return True
     distortion_0 = max(distortion_0, ends.distortion_pu[0])
     distortion_1 = max(distortion_1, ends.distortion_pu[1])
-    is_clean = distortion_0 < CLEAN * size_0 + nil, distortion_1 < CLEAN * size_1 + nil
+    slight = max(nil, slopes.threshold_pu / 5)
+    is_clean = distortion_0 < CLEAN * size_0 + slight, distortion_1 < CLEAN * size_1 + slight
+    # Two CTs that are both a little saturated may each look clean, but their difference does not.
+    is_recent = ends.above_passes[phase] < _RECOVERY_PASSES
+    if has_two_currents and is_recent and differential < ends.restraint_pu[phase]:
+        is_sine = distortion + abs(offset) < 2 * CLEAN * differential
+        return bool(is_clean[0] and is_clean[1] and is_sine)
     # Two saturated CTs need not leave saturation together.
     would_show_gaps = slopes.keeps_gaps and (is_clean[0] or is_clean[1])
     if would_show_gaps and _alternates_without_gap(ends, phase, n):

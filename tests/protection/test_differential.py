@@ -64,6 +64,29 @@ def test_an_external_fault_with_a_saturated_ct_does_not_trip(size, knee, remanen
         assert external_fault(size, knee, remanence, end, angle_deg, until_s).trip_s(**ON) is None
 
 
+@pytest.mark.parametrize("offset_s", [0.06, 0.15])
+@pytest.mark.parametrize("burden_x_over_r", [0.2, 0.45])
+@pytest.mark.parametrize(("size", "knees"), [(2.5, (15, 45)), (3.5, (20, 50)), (4.8, (15, 65))])
+def test_nor_does_one_that_saturates_both_cts_through_inductive_burdens(
+    size, knees, burden_x_over_r, offset_s
+):
+    for remanence in (-0.5, 0, 0.5):
+        unit = Unit(0.5, load=0.3)
+        primary = unit.current[:, 0] + unit.fault(size, 0.2, offset_s=offset_s)[:, 0]
+        for end, knee in zip((unit.current, unit.neutral), knees, strict=True):
+            end[:, 0] = through_ct(primary, knee, remanence, burden_x_over_r=burden_x_over_r)
+        assert unit.trip_s(**ON) is None
+
+
+def test_a_distorted_fault_beside_a_through_current_trips_all_the_same():
+    unit = Unit(1.2, load=0.4)
+    through = unit.wave(polar(2.5, -60) * A, 0.2)
+    unit.current += through
+    unit.neutral += through + unit.wave(polar(1.5, -60) * A, 0.3)
+    unit.neutral += unit.wave(polar(0.55, 0) * A, 0.3, order=3)
+    assert 0.3 < unit.trip_s(**ON) < 0.3 + 0.6
+
+
 def with_inrush(peak, knee, duration_s=4):
     """A transformer's inrush grows slowly on the load, as it does in sympathy with another's."""
     unit = Unit(duration_s, load=0.4)

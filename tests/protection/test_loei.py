@@ -133,6 +133,21 @@ def test_a_flux_that_recovers_from_a_fault_does_not_trip_however_long_it_is_in_t
     assert inject(make_config(loei={}), Signal(6, **current).frames()).of("trip")  # with no fault
 
 
+@pytest.mark.parametrize("swing_hz", [0.9, 1.4])
+@pytest.mark.parametrize(("per_s", "trips"), [(0.04, True), (-0.01, False)])
+def test_the_swings_after_a_fault_do_not_hide_a_flux_that_goes_on_sinking(per_s, trips, swing_hz):
+    def susceptance(t):
+        since = np.maximum(t - 0.5, 0)
+        ripple = 0.08 * np.sin(2 * np.pi * swing_hz * since)
+        return np.where(since > 0, 0.7 + since * per_s / 0.3 + ripple, 0.1)
+
+    admittance = 0.4 + 1j * susceptance(Signal(6).t)
+    signal = Signal(6, current=abs(admittance), current_deg=np.angle(admittance, deg=True))
+    add_offset(signal, 0.5)
+    trip_s = inject(make_config(loei={}), signal.frames()).first("trip")
+    assert (trip_s is not None and 2.5 < trip_s < 5) if trips else trip_s is None
+
+
 def running_at(power, voltage=1.0, duration_s=2, **settings):
     """`power` is P + jQ, as a function of time."""
     volts = voltage if callable(voltage) else lambda _t: voltage

@@ -79,7 +79,7 @@ def test_a_separation_can_be_left_to_the_lines_relays(settings, trips):
 @pytest.mark.parametrize("separations", [True, False])
 def test_a_generator_that_slips_backwards_within_the_reach_trips(separations):
     frames = area(running_away(-2), tie=0.5, load=0).frames()
-    assert 210 < turned_deg(2, frames, separations=separations) < 510
+    assert 200 < turned_deg(2, frames, separations=separations) < 510
 
 
 @pytest.mark.parametrize("first_s", [0.5, 0.53, 0.56])

@@ -270,6 +270,25 @@ def test_the_same_locus_trips_only_if_the_machine_s_own_rotor_turns(is_own, slip
     assert outcome.of("unblocked") and bool(outcome.of("trip")) == is_own
 
 
+def test_a_rotor_that_gains_speed_as_a_motor_beside_it_pulls_out_is_not_slipping():
+    """The motor does all the turning but for the 40° around the first crossing."""
+
+    def angle_deg(t):
+        return 20 + 400 * np.maximum(t - 0.5, 0)
+
+    def far_hz(t):
+        return 50 - 400 / 360 * (t > 0.5) * (abs(t - 0.9) > 0.05)
+
+    outcome = inject(make_config(osi={}), swing(angle_deg, 0.6, 2, grid_hz=far_hz).frames())
+    assert outcome.of("unblocked") and not outcome.of("trip")
+
+
+@pytest.mark.parametrize("x_outside", [0.4, 0.9])
+def test_a_generator_that_slips_one_pole_backwards_trips(x_outside):
+    signal = swing(lambda t: np.interp(t, [0.5, 1.1], [8, -300]), x_outside)
+    assert 0.85 < inject(make_config(osi={}), signal.frames()).first("trip") < 1.0
+
+
 def test_a_plant_that_slips_on_trips_though_the_grid_does_most_of_the_turning():
     signal = swing(lambda t: 20 + 720 * np.maximum(t - 0.5, 0), 0.6, 3, grid_hz=step(0.5, 50, 48.9))
     assert 0.7 < inject(make_config(osi={}), signal.frames()).first("trip") < 1.8

@@ -151,6 +151,28 @@ def test_so_it_is_on_the_first_swing_once_the_load_is_braking_the_machine(functi
     assert trips == ([pytest.approx(0.7 + 0.12 + 0.02, abs=0.04)] if is_island else [])
 
 
+@FUNCTIONS
+@pytest.mark.parametrize("is_island", [False, True])
+def test_a_load_that_rests_just_after_a_line_trip_is_no_island_either(function, is_island):
+    """A lighter neighbour takes up the tie's answer over the first 7°, or there is no tie."""
+    t = Signal(1.1).t
+    angle_deg = np.interp(t, [0.4, 1.1], [0, 70]) + 12 * (t >= 0.4)
+    answer_pu = np.radians(np.maximum(angle_deg - 12 - 7, 0)) * (not is_island)
+    signal = Signal(1.1, voltage_deg=angle_deg, current=0.5 - 0.15 * (t >= 0.4) + answer_pu)
+    assert bool(run(signal, function).of("trip")) == is_island
+
+
+@FUNCTIONS
+def test_nor_is_a_swing_in_which_the_current_stands_still_for_a_moment(function):
+    """The admittance moves all the time, but from 30° to 39° it only undoes the voltage's turn."""
+    angle_deg = np.interp(Signal(1.1).t, [0.4, 1.1], [0, 70])
+    still_deg = np.clip(angle_deg - 30, 0, 9)
+    load_pu = 0.8 - 0.24 * (angle_deg > 0) + 0.25 * np.radians(angle_deg - still_deg)
+    signal = Signal(1.1, voltage_deg=angle_deg, current=load_pu, current_deg=-still_deg)
+    outcome = run(signal, function)
+    assert outcome.of("start") and not outcome.of("trip")
+
+
 def slipping(from_s, current, duration_s=3.0, **keys):
     """0.3 Hz fast from `from_s` on."""
     angle_deg = lambda t: 108 * np.maximum(t - from_s, 0)  # noqa: E731

@@ -27,6 +27,7 @@ TABLES = [
     ("mho", {"scheme": "positive_offset"}),
     ("impedance_slip", {"slips": 2}),
     ("osi", {"variant": "published"}),
+    ("osi", {"reach_pu": 0.05}),
     ("rocof", {"variant": "conventional"}),
     ("vector_shift", {"variant": "conventional"}),
 ]  # fmt: skip
