@@ -37,6 +37,7 @@ _OFFSET_CYCLES = 3  # a fault in the zone has an offset too, but has picked up b
 _WILD_SPAN = PASSES_PER_CYCLE + 5  # how long a wild sample stays in a phasor
 _LEAST_RUN = 4  # passes; one wild sample of a record with 16 a cycle spreads over three
 CLEAN = 0.15  # distortion over fundamental; a decaying offset alone leaves about 0.1
+_SPOTLESS = 0.03  # the same, of a CT that is not even slightly saturated
 _NIL = 0.02  # of the restraint
 _GAP_SPAN = PASSES_PER_CYCLE + 2
 _GAP_LEVEL, _GAP_SLOPE = 0.25, 0.15  # of the peak; a sine wave moves by 0.31 a pass near zero
@@ -222,13 +223,11 @@ def _is_no_saturation(ends: TwoEnds, slopes: Slopes, phase: int, n: int) -> bool
         return True
     distortion_0 = max(distortion_0, ends.distortion_pu[0])
     distortion_1 = max(distortion_1, ends.distortion_pu[1])
+    # Two CTs that are both a little saturated look nearly clean, while current flows through.
+    is_doubtful = has_two_currents and differential < ends.restraint_pu[phase]
+    share = _SPOTLESS if is_doubtful and ends.above_passes[phase] < _RECOVERY_PASSES else CLEAN
     slight = max(nil, slopes.threshold_pu / 5)
-    is_clean = distortion_0 < CLEAN * size_0 + slight, distortion_1 < CLEAN * size_1 + slight
-    # Two CTs that are both a little saturated may each look clean, but their difference does not.
-    is_recent = ends.above_passes[phase] < _RECOVERY_PASSES
-    if has_two_currents and is_recent and differential < ends.restraint_pu[phase]:
-        is_sine = distortion + abs(offset) < 2 * CLEAN * differential
-        return bool(is_clean[0] and is_clean[1] and is_sine)
+    is_clean = distortion_0 < share * size_0 + slight, distortion_1 < share * size_1 + slight
     # Two saturated CTs need not leave saturation together.
     would_show_gaps = slopes.keeps_gaps and (is_clean[0] or is_clean[1])
     if would_show_gaps and _alternates_without_gap(ends, phase, n):
