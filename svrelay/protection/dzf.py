@@ -143,11 +143,11 @@ def _run_slow_stage(element: Element, own: Dzf, state: DzfState, slip_hz: float)
 
 
 @inline_kernel
-def _run_step_stage(element: Element, own: Dzf, state: DzfState, slip_hz: float) -> None:
+def _run_step_stage(element: Element, own: Dzf, state: DzfState, size_hz: float) -> None:
     """This too starts only as it operates."""
-    is_slipping = 0 < own.step_threshold_hz < abs(slip_hz) and element.passes > 0
+    is_slipping = 0 < own.step_threshold_hz < size_hz and element.passes > 0
     state.stepped_s = state.stepped_s + element.pass_s if is_slipping else 0.0
-    is_island = is_driven_away(state.tie, slip_hz) and abs(state.tie.free_deg) > PROOF_DEG
+    is_island = is_driven_away(state.tie, state.expected_hz) and abs(state.tie.free_deg) > PROOF_DEG
     is_island |= element.operated and is_picked_up(element, _STEP)
     run_stage(element, _STEP, is_island and state.stepped_s > own.delay_s, 0.0)
 
@@ -188,7 +188,7 @@ def step(element: Element, own: Dzf, state: DzfState, inputs: Inputs) -> None:
     is_apart = is_above(element, _FAST, size_hz, own.threshold_hz, own.hysteresis_hz)
     run_stage(element, _FAST, is_apart, own.delay_s)
     _run_slow_stage(element, own, state, slip_hz)
-    _run_step_stage(element, own, state, slip_hz)
+    _run_step_stage(element, own, state, size_hz)
     if element.operate and is_tied(tie):
         restrain(element, 1)
     if element.is_held and _is_borne_out(element, own, state, inputs):
