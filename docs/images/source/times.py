@@ -30,9 +30,9 @@ def definite(threshold: float, delay_s: float) -> Stage:
     return Stage(threshold, lambda x: np.full_like(x, delay_s), timing, False)
 
 
-def _after_a_step(threshold: float, delay_s: float) -> Stage:
+def _only(when: str, threshold: float, delay_s: float) -> Stage:
     stage = definite(threshold, delay_s)
-    return stage._replace(timing=f"{stage.timing}, if the load has just changed")
+    return stage._replace(timing=f"{stage.timing}, {when}")
 
 
 def stage_of(stage: Any) -> Stage:
@@ -110,7 +110,9 @@ def operate_times(axes: Axes, function: Function, settings: Any) -> None:
         label, sign = f"Angle{angle} (°)", -sign
         stages = [s._replace(threshold=np.degrees(np.arccos(s.threshold))) for s in stages]
     if function.name == "dzf":
-        stages.append(_after_a_step(settings.slow_threshold_hz, settings.slow_delay_s))
+        changed = "if the load has just changed"
+        stages.append(_only(changed, settings.slow_threshold_hz, settings.slow_delay_s))
+        stages.append(_only("on a step in load", settings.step_threshold_hz, settings.delay_s))
     if function.name == "idi":
-        stages.append(_after_a_step(settings.drift_deg, settings.delay_s))
+        stages.append(_only("on a step in load", settings.drift_deg, settings.delay_s))
     draw_stages(axes, stages, label, sign)
