@@ -245,14 +245,15 @@ def track_swing(rules: SwingRules, swing: Swing, element: Element, inputs: Input
     is_arc, is_inside = is_smooth(swing.switching), point.imag > rules.circle
     turns = angle_rad(inner * before.conjugate()) * (1 / math.tau) + 1 / PASSES_PER_CYCLE
     slip_hz = turns / pass_s - swing.grid_hz
-    swing.advance_deg += 360 * slip_hz * pass_s
+    turn_deg = 360 * slip_hz * pass_s
+    swing.advance_deg += turn_deg
     swing.close_s = swing.close_s + pass_s if point.imag > _CLOSE else 0.0
     if not (is_inside or swing.fault_s):
         swing.advance_deg *= 1 - 2 * pass_s / _GRID_S
         swing.own_share *= 1 - pass_s / _GRID_S
         swing.grid_hz += slip_hz * pass_s / _GRID_S
         swing.shaft_pu += (swing.power_pu - swing.shaft_pu) * pass_s / _SHAFT_S
-    swing.loop.turn_deg += 360 * slip_hz * pass_s
+    swing.loop.turn_deg += turn_deg
     if not element.is_held:
         swing.verdict_s = max(swing.verdict_s - pass_s, 0.0)
         swing.looped_s = max(swing.looped_s - pass_s, 0.0)
@@ -260,7 +261,7 @@ def track_swing(rules: SwingRules, swing: Swing, element: Element, inputs: Input
         forget_loop(swing.loop, locus)
     elif not element.is_held and has_closed_loop(swing.loop, locus, rules.loop_top):
         swing.looped_s = rules.verdict_s
-    _watch_fault(rules, swing, point, 360 * slip_hz * pass_s, pass_s)
+    _watch_fault(rules, swing, point, turn_deg, pass_s)
     _watch_flux(rules, swing, inner_pu / max(voltage_pu, _DEAD_PU), is_arc)
     if not (element.is_held and is_arc):
         _watch_crossing(swing, point, is_inside and is_arc)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from functools import partial
 
+from svrelay.protection.tie import PROOF_DEG
 from svrelay.testset.planning.bench import LOAD, Bench, Table
 from svrelay.testset.planning.levels import Path, Stage
 
@@ -49,14 +50,19 @@ def dzf(bench: Bench) -> list[Path]:
     return [path(1, "above the grid"), path(-1, "below the grid")]
 
 
+def _cannot_see_load(bench: Bench) -> str:
+    is_seen = bench.bay.machine and "current" in bench.wired
+    return "" if is_seen else "it never operates without currents and a [machine]"
+
+
 def _dzf_slow_stage(bench: Bench) -> Iterator[Table]:
     """It counts only after the load has changed, as it does when an island forms."""
     settings, values = bench.settings, partial(_slipping, bench)
     level_hz, delay_s = settings.slow_threshold_hz, settings.slow_delay_s
     if not (level_hz and settings.max_tie_pu):
         return
-    if not (bench.bay.machine and "current" in bench.wired):
-        yield bench.not_tested("stage 2", "it never operates without currents and a [machine]")
+    if reason := _cannot_see_load(bench):
+        yield bench.not_tested("stage 2", reason)
         return
     tolerance = min(bench.tolerance("slip_hz", level_hz), level_hz / 4)
     highest_hz = level_hz + 3 * tolerance
@@ -92,8 +98,8 @@ def _dzf_slow_stage(bench: Bench) -> Iterator[Table]:
 
 def _cannot_shed(bench: Bench) -> str:
     """Why a step in load cannot be shown to the function, if it cannot."""
-    if not (bench.bay.machine and "current" in bench.wired):
-        return "it never operates without currents and a [machine]"
+    if reason := _cannot_see_load(bench):
+        return reason
     is_seen = _SHED_PU * bench.settings.max_tie_pu > 2 * math.radians(_TIE_STEP_DEG)
     return "" if is_seen else "max_tie_pu is too low for a step in load to count"
 
@@ -105,7 +111,7 @@ def _dzf_step_stage(bench: Bench) -> Iterator[Table]:
     if not (level_hz and settings.max_tie_pu):
         return
     tolerance = min(bench.tolerance("slip_hz", level_hz), level_hz / 4)
-    longest_s = max(settings.delay_s, 2 * _TIE_STEP_DEG / 360 / level_hz) + _SMOOTHING_S
+    longest_s = max(settings.delay_s, PROOF_DEG / 360 / level_hz) + _SMOOTHING_S
     is_first = level_hz + 3 * tolerance < settings.threshold_hz - settings.hysteresis_hz
     if reason := _cannot_shed(bench):
         yield bench.not_tested("stage 3", reason)
@@ -136,7 +142,7 @@ def idi_drift_stage(bench: Bench) -> Iterator[Table]:
     turning_s, beyond_deg = 0.1, 1.15 * settings.drift_deg
     if reason := _cannot_shed(bench):
         yield bench.not_tested("stage 2", reason)
-    elif not 2 * _TIE_STEP_DEG < beyond_deg < settings.angle_deg or settings.delay_s > turning_s:
+    elif not PROOF_DEG < beyond_deg < settings.angle_deg or settings.delay_s > turning_s:
         yield bench.not_tested("stage 2", "stage 1 or the tie check would decide the result")
     else:
         shed = {"duration_s": turning_s, "current": [LOAD[0] - _SHED_PU, LOAD[1]]} | _grid(bench)
